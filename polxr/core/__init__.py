@@ -1,0 +1,1 @@
+"""The data model, and the machinery that maps kernels lazily over labelled arrays."""

@@ -1,0 +1,154 @@
+"""Declare a method once. The command line, pipelines and the accessor all read the declaration."""
+
+import functools
+import importlib
+import inspect
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, Literal, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.labels import COHERENT, QUAD, Kind, layout_of
+from polxr.errors import InputError, suggestion
+
+Options = ParamSpec("Options")
+Result = TypeVar("Result")
+
+HISTORY = "polxr_history"
+"""The attribute that lists, as JSON, the methods and options that made a result."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A public function whose first argument is the data."""
+
+    function: Callable[..., Any]
+    name: str
+    """As reached from the package: ``yamaguchi``, ``classify.wishart``."""
+    accepts: frozenset[Kind] | None
+    raster: bool
+
+    @property
+    def summary(self) -> str:
+        return (inspect.getdoc(self.function) or "").partition("\n")[0]
+
+    @functools.cached_property
+    def options(self) -> dict[str, inspect.Parameter]:
+        """The parameters after the data, with their annotations resolved."""
+        hints = get_type_hints(self.function)
+        _, *parameters = inspect.signature(self.function).parameters.values()
+        return {option.name: option.replace(annotation=hints[option.name]) for option in parameters}
+
+
+def method(
+    *, accepts: frozenset[Kind] | None = QUAD, raster: bool = True, namespace: str | None = None
+) -> Callable[[Callable[Options, Result]], Callable[Options, Result]]:
+    """Declare a method: check its data and its ``Literal`` options, and record it in its result.
+
+    `accepts` is None for a method that checks its own input. A `raster` method keeps the image,
+    and so is offered by ``polxr decompose``.
+    """
+
+    def declare(function: Callable[Options, Result]) -> Callable[Options, Result]:
+        signature = inspect.signature(function)
+
+        @functools.wraps(function)
+        def checked(*args: Options.args, **kwargs: Options.kwargs) -> Result:
+            call = signature.bind(*args, **kwargs)
+            call.apply_defaults()
+            (_, data), *options = call.arguments.items()
+            _check_data(declared, data)
+            _check_choices(declared, dict(options))
+            return _with_history(function(*args, **kwargs), data, declared.name, dict(options))
+
+        name = f"{namespace}.{function.__name__}" if namespace else function.__name__
+        declared = Method(checked, name, accepts, raster)
+        checked.declaration = declared  # type: ignore[attr-defined]
+        return checked
+
+    return declare
+
+
+def all_methods() -> dict[str, Method]:
+    """Every declared method by name. This imports them all."""
+    package = importlib.import_module("polxr")
+    members = [getattr(package, name) for name in package.__all__ if name != "plot"]
+    for module in [member for member in members if isinstance(member, ModuleType)]:
+        members += [getattr(module, name) for name in module.__all__]
+    found = [getattr(member, "declaration", None) for member in members]
+    return {item.name: item for item in found if isinstance(item, Method)}
+
+
+def find_method(name: str) -> Method:
+    """The method of this name. Hyphens may stand for underscores, and a namespace be left out."""
+    wanted = name.replace("-", "_")
+    member: Any = importlib.import_module("polxr")
+    for part in wanted.split("."):
+        member = getattr(member, part) if part in getattr(member, "__all__", ()) else None
+    if isinstance(declared := getattr(member, "declaration", None), Method):
+        return declared
+    methods = all_methods()
+    matches = [item for full, item in methods.items() if full.endswith(f".{wanted}")]
+    if len(matches) != 1:
+        raise InputError(f"There is no method {name!r}. {suggestion(wanted, sorted(methods))}")
+    return matches[0]
+
+
+def _check_data(declared: Method, data: Any) -> None:
+    if declared.accepts is None or (kind := layout_of(data).kind) in declared.accepts:
+        return
+    channels = f" ({', '.join(map(str, data['pol'].values.flat))})" if "pol" in data.coords else ""
+    if declared.accepts == COHERENT and kind in QUAD:
+        needs = "the scattering matrix itself, which averaging has lost"
+    elif declared.accepts == QUAD:
+        needs = "quad-pol data (HH, HV or VH, and VV)"
+    else:
+        needs = " or ".join(item.value for item in Kind if item in declared.accepts)
+    others = [name for name, item in sorted(all_methods().items()) if kind in (item.accepts or ())]
+    cure = (
+        f"These methods take it: {', '.join(others)}." if others else "No decomposition takes it."
+    )
+    raise InputError(f"{declared.name} needs {needs}, but was given {kind.value}{channels}. {cure}")
+
+
+def _check_choices(declared: Method, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        annotation = declared.options[name].annotation
+        if get_origin(annotation) is Literal and value not in get_args(annotation):
+            choices = ", ".join(map(repr, get_args(annotation)))
+            raise InputError(f"{name} must be one of {choices}, not {value!r}.")
+        if annotation is bool and not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {value!r}.")
+
+
+def history_of(data: Any) -> list[dict[str, Any]]:
+    """The steps recorded in `data`, first to last."""
+    try:
+        steps = json.loads(getattr(data, "attrs", {}).get(HISTORY, "[]"))
+    except (TypeError, ValueError):
+        return []
+    return steps if isinstance(steps, list) else []
+
+
+def _with_history(result: Any, data: Any, name: str, options: Mapping[str, Any]) -> Any:
+    if not isinstance(result, xr.DataArray | xr.Dataset):
+        return result
+    steps = [*history_of(data), {"method": name, "options": _plain(options)}]
+    return result.assign_attrs({HISTORY: json.dumps(steps)})
+
+
+def _plain(value: Any) -> Any:
+    """An option as JSON. An array is summarised, and never computed."""
+    if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, xr.DataArray | xr.Dataset):
+        return f"{type(value).__name__}{dict(value.sizes)}"
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist()) if value.size <= 256 else f"array{value.shape}"
+    return value if isinstance(value, str | int | float | None) else str(value)

@@ -1,0 +1,162 @@
+"""Arrays that can produce any region of themselves, and the Dask arrays that stand for them.
+
+A Dask array only knows its chunks, so a window across a chunk's edge needs the neighbouring
+chunks in memory. A `Source` lets each tile read its own halo instead. The Dask array remembers
+its source for as long as nothing else has been done to it.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.tokenize import tokenize
+
+from polxr.errors import InputError
+
+Region = tuple[slice, ...]
+"""One slice for each axis, with a start and a stop inside the array, and no step."""
+
+Chunks = int | Mapping[str, int] | None
+"""A tile size: one for every dimension, or one by name. −1 is the whole dimension."""
+
+TILE_PIXELS = 1024 * 1024
+
+
+class Source(ABC):
+    """An array read by region. It travels to workers by pickle, so it holds no open file."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    token: str
+    """Changes whenever the values might. Dask's keys and the resuming of runs rest on it."""
+    locations: tuple[str, ...] = ()
+    """The files and stores that it reads, which no write may replace."""
+
+    @abstractmethod
+    def read(self, region: Region) -> np.ndarray:
+        """The values in `region`."""
+
+    def read_into(self, region: Region, out: np.ndarray) -> None:
+        """Fill `out` with `region`. Override where that saves a copy."""
+        out[...] = self.read(region)
+
+    def read_sharing(self, region: Region, reading: "Reading") -> np.ndarray:
+        """`read`, for sources that take their inputs through `reading`."""
+        return self.read(region)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+
+class Reading:
+    """The regions read during one task, so that results with an input in common share it."""
+
+    def __init__(self) -> None:
+        self._held: dict[str, list[tuple[Region, np.ndarray]]] = {}
+
+    def get(self, source: Source, region: Region) -> np.ndarray:
+        held = self._held.setdefault(source.token, [])
+        for outer, block in held:
+            pairs = list(zip(outer, region, strict=True))
+            if all(big.start <= small.start and small.stop <= big.stop for big, small in pairs):
+                return block[relative(region, outer)]
+        held.append((region, source.read_sharing(region, self)))
+        return held[-1][1]
+
+
+class Stack(Source):
+    """Sources of one shape, as the planes of a new first axis."""
+
+    def __init__(self, planes: Sequence[Source]) -> None:
+        self.planes = tuple(planes)
+        self.shape = (len(planes), *planes[0].shape)
+        self.dtype = np.result_type(*(plane.dtype for plane in planes))
+        self.token = tokenize("stack", [plane.token for plane in planes])
+        self.locations = locations_of(planes)
+
+    def read(self, region: Region) -> np.ndarray:
+        out = np.empty(shape_of(region), self.dtype)
+        for plane, part in zip(self.planes[region[0]], out, strict=True):
+            plane.read_into(region[1:], part)
+        return out
+
+
+def shape_of(region: Region) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in region)
+
+
+def whole(shape: Iterable[int]) -> Region:
+    return tuple(slice(0, size) for size in shape)
+
+
+def relative(region: Region, outer: Region) -> Region:
+    """`region` as seen from the corner of `outer`."""
+    pairs = zip(region, outer, strict=True)
+    return tuple(slice(part.start - big.start, part.stop - big.start) for part, big in pairs)
+
+
+def locations_of(sources: Iterable[Source]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(place for source in sources for place in source.locations))
+
+
+def lazy(source: Source, chunks: Any, name: str = "read") -> da.Array:
+    """The Dask array in which each chunk is one read of `source`."""
+    array = da.from_array(
+        source,
+        chunks=chunks,
+        name=f"{name}-{tokenize(source.token, chunks)}",
+        getitem=_read,
+        meta=np.empty((0,) * len(source.shape), source.dtype),
+        asarray=False,
+        inline_array=True,
+    )
+    return remember(array, source)
+
+
+def _read(source: Source, region: Region) -> np.ndarray:
+    return source.read(region)
+
+
+def remember(array: da.Array, source: Source) -> da.Array:
+    """Record that `array` holds the values of `source`."""
+    # On the graph's layer, which persist() replaces: persisted data is not read a second time.
+    array.dask.layers[array.name].polxr_source = source
+    return array
+
+
+def source_of(array: Any) -> Source | None:
+    """The source that a Dask array stands for, if it is known."""
+    layers = getattr(getattr(array, "dask", None), "layers", None)
+    return getattr(layers.get(array.name), "polxr_source", None) if layers else None
+
+
+def locations_read_by(array: Any) -> tuple[str, ...]:
+    """The files and stores that computing a Dask array will read, as far as is known."""
+    layers = getattr(getattr(array, "dask", None), "layers", {}).values()
+    return locations_of(layer.polxr_source for layer in layers if hasattr(layer, "polxr_source"))
+
+
+def tile_shape(sizes: Mapping[Any, int], chunks: Chunks = None) -> dict[Any, int]:
+    """A size of tile for each dimension: as asked, or about a million pixels, last axes first."""
+    asked = chunks if isinstance(chunks, Mapping) else dict.fromkeys(sizes, chunks)
+    for dim, size in asked.items():
+        if dim not in sizes:
+            raise InputError(f"chunks names {dim!r}, but the data is tiled over {list(sizes)}.")
+        if size is not None and not (
+            isinstance(size, int | np.integer) and (size > 0 or size == -1)
+        ):
+            raise InputError(f"chunks must be positive whole numbers or -1, not {size!r}.")
+    tile: dict[Any, int] = {}
+    for dim in reversed(list(sizes)):
+        room = TILE_PIXELS // math.prod(tile.values())
+        room = math.isqrt(room) if not tile and len(sizes) > 1 else room
+        size = asked.get(dim) or room
+        tile[dim] = max(1, sizes[dim] if size == -1 else min(size, sizes[dim]))
+    return {dim: tile[dim] for dim in sizes}

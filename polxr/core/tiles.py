@@ -1,0 +1,215 @@
+"""Map a function over the tiles of NumPy or Dask arrays, with a halo or in blocks of looks."""
+
+import itertools
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+from dask.tokenize import tokenize
+
+from polxr.core.sources import (
+    Reading,
+    Region,
+    Source,
+    lazy,
+    locations_of,
+    relative,
+    remember,
+    source_of,
+    whole,
+)
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """A function of tiles, and how its output lies on its inputs.
+
+    Inputs and output end in the same grid axes, one for each entry of `reach`. Any axes before
+    those are passed whole.
+    """
+
+    function: Callable[..., np.ndarray]
+    """Takes one block per input. With a reach it also takes ``core=``, the tile within them."""
+    leading: tuple[int, ...]
+    """The output's shape before the grid."""
+    dtype: np.dtype
+    reach: tuple[int, ...]
+    """How far the function looks either way along each axis. A halo ends at the scene's edge."""
+    looks: tuple[int, ...] | None = None
+    """Input pixels to an output pixel, along each axis."""
+
+    @property
+    def steps(self) -> tuple[int, ...]:
+        return self.looks or (1,) * len(self.reach)
+
+    def grid(self, values: Sequence[Any]) -> tuple[Any, ...]:
+        """The entries of a shape or region that belong to the grid."""
+        return tuple(values[len(values) - len(self.reach) :])
+
+    def before_grid(self, values: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(values[: len(values) - len(self.reach)])
+
+    def needs(self, tile: Region, sizes: Sequence[int]) -> Region:
+        """The part of the input grid that an output tile depends on."""
+        return tuple(
+            slice(max(part.start * step - reach, 0), min(part.stop * step + reach, size))
+            for part, step, reach, size in zip(tile, self.steps, self.reach, sizes, strict=True)
+        )
+
+    def apply(self, tile: Region, needed: Region, *blocks: np.ndarray) -> np.ndarray:
+        if any(self.reach):
+            return self.function(*blocks, core=relative(tile, needed))
+        return self.function(*blocks)
+
+
+class Mapped(Source):
+    """The result of a tiling, computed from the regions of other sources."""
+
+    def __init__(self, tiling: Tiling, inputs: Sequence[Source]) -> None:
+        self.tiling, self.inputs = tiling, tuple(inputs)
+        sizes = zip(tiling.grid(inputs[0].shape), tiling.steps, strict=True)
+        self.shape = (*tiling.leading, *(size // step for size, step in sizes))
+        self.dtype = np.dtype(tiling.dtype)
+        self.token = tokenize(tiling, [source.token for source in inputs])
+        self.locations = locations_of(inputs)
+
+    def read(self, region: Region) -> np.ndarray:
+        return self.read_sharing(region, Reading())
+
+    def read_sharing(self, region: Region, reading: Reading) -> np.ndarray:
+        tiling = self.tiling
+        tile = tiling.grid(region)
+        needed = tiling.needs(tile, tiling.grid(self.inputs[0].shape))
+        blocks = [
+            reading.get(source, whole(tiling.before_grid(source.shape)) + needed)
+            for source in self.inputs
+        ]
+        return tiling.apply(tile, needed, *blocks)[(*tiling.before_grid(region), ...)]
+
+
+def map_tiles(tiling: Tiling, *arrays: Any, name: str) -> Any:
+    """Apply `tiling`: at once to NumPy arrays, lazily if any array is Dask."""
+    lazy_arrays = [array for array in arrays if isinstance(array, da.Array)]
+    if not lazy_arrays:
+        grid = whole(tiling.grid(arrays[0].shape))
+        return tiling.apply(grid, grid, *arrays)
+
+    grid_chunks = tiling.grid(lazy_arrays[0].chunks)
+    chunks = tuple((size,) for size in tiling.leading) + tuple(
+        _in_looks(sizes, step) for sizes, step in zip(grid_chunks, tiling.steps, strict=True)
+    )
+    sources = [source for array in arrays if (source := source_of(array)) is not None]
+    mapped = Mapped(tiling, sources) if len(sources) == len(arrays) else None
+    pointwise = not any(tiling.reach) and tiling.looks is None
+    if mapped and not pointwise:
+        return lazy(mapped, chunks, name)
+
+    aligned = [
+        da.asarray(array).rechunk((-1,) * len(tiling.before_grid(array.shape)) + grid_chunks)
+        for array in arrays
+    ]
+    name = f"{name}-{tokenize(tiling, [array.name for array in aligned])}"
+    if not pointwise:
+        return _from_neighbours(tiling, aligned, chunks, name)
+    result = _chunk_by_chunk(tiling, aligned, name)
+    return remember(result, mapped) if mapped else result
+
+
+def _in_looks(sizes: tuple[int, ...], step: int) -> tuple[int, ...]:
+    if step == 1:
+        return sizes
+    return da.core.normalize_chunks(max(max(sizes) // step, 1), (sum(sizes) // step,))[0]
+
+
+def _chunk_by_chunk(tiling: Tiling, arrays: list[da.Array], name: str) -> da.Array:
+    axes = itertools.count()
+    grid = tuple(next(axes) for _ in tiling.reach)
+    new_axes = {next(axes): size for size in tiling.leading}
+    inputs: list[Any] = []
+    for array in arrays:
+        inputs += [array, tuple(next(axes) for _ in tiling.before_grid(array.shape)) + grid]
+    return da.blockwise(
+        _on_whole_axes,
+        (*new_axes, *grid),
+        tiling.function,
+        None,
+        *inputs,
+        new_axes=new_axes,
+        name=name,
+        align_arrays=False,
+        meta=np.empty((0,) * (len(new_axes) + len(grid)), tiling.dtype),
+    )
+
+
+def _on_whole_axes(function: Callable[..., np.ndarray], *blocks: Any) -> np.ndarray:
+    # Dask wraps a block in one list for each axis that the output lacks.
+    unwrapped = []
+    for block in blocks:
+        while isinstance(block, list):
+            (block,) = block
+        unwrapped.append(np.asarray(block))
+    return function(*unwrapped)
+
+
+def _from_neighbours(
+    tiling: Tiling, arrays: list[Any], chunks: tuple[tuple[int, ...], ...], name: str
+) -> da.Array:
+    """Build each tile's input from pieces of the chunks that it touches, however thin they are."""
+    edges = [_edges(sizes) for sizes in tiling.grid(arrays[0].chunks)]
+    graph: dict[Any, Task] = {}
+    for index, tile in tiles_of(tiling.grid(chunks)):
+        needed = tiling.needs(tile, tiling.grid(arrays[0].shape))
+        pieces = [_pieces(part, axis) for part, axis in zip(needed, edges, strict=True)]
+        blocks = []
+        for array in arrays:
+            references = []
+            for piece in itertools.product(*pieces):
+                position, cut = zip(*piece, strict=True)
+                key: Any = (array.name, *(0 for _ in tiling.before_grid(array.shape)), *position)
+                if any(part != slice(None) for part in cut):
+                    chunk, key = TaskRef(key), (f"halo-{name}", len(graph))
+                    graph[key] = Task(key, _cut, chunk, (..., *cut))
+                references.append(TaskRef(key))
+            blocks.append(Task(None, _join, List(*references), [len(axis) for axis in pieces]))
+        key = (name, *(0 for _ in tiling.leading), *index)
+        graph[key] = Task(key, tiling.apply, tile, needed, *blocks)
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=arrays)
+    return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), tiling.dtype))
+
+
+def tiles_of(chunks: Sequence[Sequence[int]]) -> list[tuple[tuple[int, ...], Region]]:
+    """The index and region of every chunk, in row-major order."""
+    parts = [[slice(*pair) for pair in itertools.pairwise(_edges(sizes))] for sizes in chunks]
+    indices = itertools.product(*(range(len(sizes)) for sizes in chunks))
+    return list(zip(indices, itertools.product(*parts), strict=True))
+
+
+def _edges(sizes: Sequence[int]) -> list[int]:
+    return [0, *itertools.accumulate(sizes)]
+
+
+def _pieces(part: slice, edges: list[int]) -> list[tuple[int, slice]]:
+    """The chunks that `part` of an axis lies in, each with the slice of it that is wanted."""
+    first = min(bisect_right(edges, part.start), len(edges) - 1) - 1
+    last = max(bisect_right(edges, part.stop - 1) - 1, first)
+    pieces = []
+    for i in range(first, last + 1):
+        start, stop = max(part.start, edges[i]), min(part.stop, edges[i + 1])
+        entire = (start, stop) == (edges[i], edges[i + 1])
+        pieces.append((i, slice(None) if entire else slice(start - edges[i], stop - edges[i])))
+    return pieces
+
+
+def _cut(block: np.ndarray, index: tuple[Any, ...]) -> np.ndarray:
+    return np.array(block[index])  # a view would keep the whole chunk in memory
+
+
+def _join(pieces: list[Any], counts: list[int]) -> np.ndarray:
+    for count in reversed(counts[1:]):
+        pieces = [pieces[i : i + count] for i in range(0, len(pieces), count)]
+    return np.block(pieces)

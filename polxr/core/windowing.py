@@ -1,0 +1,99 @@
+"""Check ``window=``, ``looks=`` and ``over=``, and work out the coordinates that looks leave."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core import geo
+from polxr.core.labels import grid_dims, image_plane
+from polxr.errors import InputError, suggestion
+
+Window = int | Mapping[str, int]
+"""An odd size for both dimensions of the image plane, or a size for each named dimension."""
+
+Looks = int | Mapping[str, int]
+"""A block size for both dimensions of the image plane, or one for each named dimension."""
+
+Over = str | Sequence[str]
+
+
+def window_reach(data: xr.DataArray, window: Window) -> dict[Hashable, int]:
+    """How far a window extends either way along each grid dimension."""
+    sizes = _by_dimension(data, window, "window")
+    for size in window.values() if isinstance(window, Mapping) else [window]:
+        if size % 2 == 0:
+            raise InputError(
+                f"window must be odd, so that it has a centre: use {size - 1} or {size + 1}, "
+                f"not {size}."
+            )
+    return {dim: min(size // 2, max(data.sizes[dim] - 1, 0)) for dim, size in sizes.items()}
+
+
+def look_sizes(data: xr.DataArray, looks: Looks) -> dict[Hashable, int]:
+    """The block size along each grid dimension."""
+    sizes = _by_dimension(data, looks, "looks")
+    for dim, size in sizes.items():
+        if size > max(data.sizes[dim], 1):
+            raise InputError(f"{size} looks along {dim!r} exceed its {data.sizes[dim]} pixels.")
+    return sizes
+
+
+def over_dims(data: xr.DataArray, over: Over) -> list[str]:
+    dims = [over] if isinstance(over, str) else list(dict.fromkeys(over))
+    _check_dims(data, dims, "over")
+    return dims
+
+
+def _by_dimension(data: xr.DataArray, sizes: Window, option: str) -> dict[Hashable, int]:
+    for size in sizes.values() if isinstance(sizes, Mapping) else [sizes]:
+        if isinstance(size, bool) or not isinstance(size, int | np.integer) or size < 1:
+            raise InputError(
+                f"{option} must be a positive whole number, or a mapping of them such as "
+                f"{{'range': 5}}, not {sizes!r}."
+            )
+    if not isinstance(sizes, Mapping):
+        if sizes > 1 and grid_dims(data) and not image_plane(data):
+            raise InputError(
+                f"{option}={sizes} applies to azimuth and range, or y and x, but the data has "
+                f"{grid_dims(data)}. Name them: {option}={{{grid_dims(data)[0]!r}: {sizes}}}."
+            )
+        sizes = dict.fromkeys(image_plane(data), sizes)
+    _check_dims(data, list(sizes), option)
+    return {dim: int(sizes.get(str(dim), 1)) for dim in grid_dims(data)}
+
+
+def _check_dims(data: xr.DataArray, dims: list[str], option: str) -> None:
+    for dim in dims:
+        if dim not in grid_dims(data):
+            raise InputError(
+                f"{option} names {dim!r}, which is not a dimension to average over. "
+                + suggestion(dim, grid_dims(data))
+            )
+
+
+def after_looks(
+    template: xr.DataArray, looks: Mapping[Hashable, int]
+) -> tuple[dict[Hashable, xr.Variable], dict[Any, Any]]:
+    """The coordinates (block centres) and attributes of `template` after `looks`."""
+    coords = {
+        name: _block_centres(coord, looks) for name, coord in template.coords.variables.items()
+    }
+    for name in geo.grid_mappings(template):
+        coords[name] = geo.coarsened(template, name, looks)
+    attrs = dict(template.attrs)
+    for dim, size in looks.items():
+        if f"{dim}_spacing" in attrs:
+            attrs[f"{dim}_spacing"] = attrs[f"{dim}_spacing"] * size
+    return coords, attrs
+
+
+def _block_centres(coord: xr.Variable, looks: Mapping[Hashable, int]) -> xr.Variable:
+    sizes = {dim: looks[dim] for dim in coord.dims if looks.get(dim, 1) > 1}
+    if not sizes:
+        return coord
+    coord = coord.to_base_variable()
+    if coord.dtype.kind in "fiumM":
+        return coord.coarsen(sizes, "mean", boundary="trim", keep_attrs=True)
+    return coord.isel({dim: slice(0, coord.sizes[dim] // n * n, n) for dim, n in sizes.items()})

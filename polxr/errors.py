@@ -1,0 +1,49 @@
+"""The errors that polxr raises on purpose. Each names the cause and, if it can, the cure."""
+
+import importlib
+from collections.abc import Iterable
+from difflib import get_close_matches
+from types import ModuleType
+
+
+class PolxrError(Exception):
+    """A problem with the input, the options or the storage, rather than a fault in polxr."""
+
+
+class InputError(PolxrError, ValueError):
+    """Data, a file or an option that cannot be used as given."""
+
+
+class MissingFileError(PolxrError, FileNotFoundError):
+    """A file that the source needs is not there."""
+
+
+class TargetExistsError(PolxrError, FileExistsError):
+    """Writing would replace something that must be kept."""
+
+
+class StorageError(PolxrError, OSError):
+    """A disk, an object store or a scheduler failed."""
+
+
+class MissingExtraError(PolxrError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs {module}, which could not be imported ({error}). "
+            f'In the polxr source folder, run: pip install ".[{extra}]"'
+        ) from error
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """A sentence offering the nearest known word, or all of them if none is near."""
+    names = [str(name) for name in known]
+    if nearest := get_close_matches(str(word), names, n=1):
+        return f"Did you mean {nearest[0]!r}?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."

@@ -1,0 +1,132 @@
+"""Apply pixel kernels to blocks with any number of axes, by folding them into planes of rows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from polxr.kernels import strips
+from polxr.kernels.pixelwise import PixelKernel, plane_count
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Which channels of a block to read, in what order, and how to convert them for averaging."""
+
+    channels: tuple[int, ...]
+    convert: PixelKernel | None
+    elements: int  # real planes after conversion
+
+
+def real_dtype(dtype: np.dtype) -> np.dtype:
+    """The precision of results: single unless the input is double."""
+    double = dtype in (np.dtype("f8"), np.dtype("c16")) or dtype.itemsize > 8
+    return np.dtype("f8" if double or dtype == np.dtype(">f8") else "f4")
+
+
+def windowed(
+    feed: Feed,
+    reach: tuple[int, ...],
+    kernel: PixelKernel | None,
+    options: tuple[float, ...],
+    block: np.ndarray,
+    core: tuple[slice, ...] | None = None,
+) -> np.ndarray:
+    """The planes of `kernel` for the window means of a (channel, ...) block, within `core`.
+
+    The window extends `reach` pixels either way along each axis, and ends with the block.
+    """
+    core = core or tuple(slice(0, size) for size in block.shape[1:])
+    shape = tuple(part.stop - part.start for part in core)
+    count = plane_count(kernel.output) if kernel else feed.elements
+    if not any(reach) and shape == block.shape[1:] and len(shape) != 1:
+        flat = block.reshape(len(block), math.prod(shape))
+        return windowed(feed, (0,), kernel, options, flat).reshape(count, *shape)
+
+    order = _averaged_last([extent > 0 for extent in reach])
+    samples, parts, sizes = _as_planes(block, order)
+    spans = _two_or_more([core[axis] for axis in order], slice(0, 1))
+    reaches = _two_or_more([reach[axis] for axis in order], 0)
+    windows = [
+        np.arange(span.start, span.stop)[:, None] + np.arange(-extent, extent + 1)
+        for span, extent in zip(spans[:-2], reaches[:-2], strict=True)
+    ]
+    planes = _plane_table(windows, sizes[:-2])
+    rows, columns = (span.stop - span.start for span in spans[-2:])
+    out = np.empty((count, len(planes), rows, columns), samples.dtype)
+    strips.slide(
+        samples,
+        parts,
+        np.array(feed.channels),
+        _address(feed.convert),
+        feed.elements,
+        planes,
+        (int(spans[-2].start), int(spans[-1].start)),
+        (reaches[-2], reaches[-1]),
+        _address(kernel),
+        np.array(options, float),
+        out,
+    )
+    return _restored(out, shape, order)
+
+
+def multilooked(feed: Feed, looks: tuple[int, ...], block: np.ndarray) -> np.ndarray:
+    """The block means of a (channel, ...) block. Pixels that fill no whole block are dropped."""
+    shape = tuple(size // n for size, n in zip(block.shape[1:], looks, strict=True))
+    last_two = range(len(looks) - 2, len(looks))
+    order = _averaged_last([n > 1 or axis in last_two for axis, n in enumerate(looks)])
+    samples, parts, sizes = _as_planes(block, order)
+    steps = _two_or_more([looks[axis] for axis in order], 1)
+    groups = [
+        np.arange(size // n * n).reshape(-1, n)
+        for size, n in zip(sizes[:-2], steps[:-2], strict=True)
+    ]
+    planes = _plane_table(groups, sizes[:-2])
+    rows, columns = sizes[-2] // steps[-2], sizes[-1] // steps[-1]
+    out = np.empty((feed.elements, len(planes), rows, columns), samples.dtype)
+    channels, convert = np.array(feed.channels), _address(feed.convert)
+    strips.multilook(samples, parts, channels, convert, planes, (steps[-2], steps[-1]), out)
+    return _restored(out, shape, order)
+
+
+def _address(kernel: PixelKernel | None) -> int:
+    return kernel.loop.address if kernel else 0
+
+
+def _averaged_last(averaged: list[bool]) -> list[int]:
+    """An order of axes that puts the averaged ones last, where the strip loops are fastest."""
+    return sorted(range(len(averaged)), key=averaged.__getitem__)
+
+
+def _two_or_more(values: list, filler: object) -> list:
+    return [filler] * (2 - len(values)) + values
+
+
+def _as_planes(block: np.ndarray, order: list[int]) -> tuple[np.ndarray, int, list[int]]:
+    """The block as real (channel, plane, row, column), its parts per sample, and its sizes."""
+    real = real_dtype(block.dtype)
+    parts = 2 if block.dtype.kind == "c" else 1
+    dtype = np.result_type(real, np.complex64) if parts == 2 else real
+    moved = np.ascontiguousarray(block.transpose(0, *(axis + 1 for axis in order)), dtype)
+    sizes = _two_or_more(list(moved.shape[1:]), 1)
+    samples = moved.reshape(len(block), math.prod(sizes[:-2]), *sizes[-2:]).view(real)
+    samples.flags.writeable = False  # one compiled variant, whether or not the block is writable
+    return samples, parts, sizes
+
+
+def _plane_table(members: list[np.ndarray], sizes: list[int]) -> np.ndarray:
+    """Flat indices of the planes that each output plane averages; −1 is outside the block.
+
+    `members` gives, for each leading axis, an (output, member) table of positions along it.
+    """
+    table = np.zeros((1, 1), np.intp)
+    for positions, size in zip(members, sizes, strict=True):
+        outer, inner = table[:, None, :, None], positions[None, :, None, :]
+        flat = np.where((outer < 0) | (inner < 0) | (inner >= size), -1, outer * size + inner)
+        table = flat.reshape(flat.shape[0] * flat.shape[1], flat.shape[2] * flat.shape[3])
+    return table
+
+
+def _restored(out: np.ndarray, shape: tuple[int, ...], order: list[int]) -> np.ndarray:
+    unfolded = out.reshape(len(out), *(shape[axis] for axis in order))
+    return unfolded.transpose(0, *(np.argsort(order) + 1))

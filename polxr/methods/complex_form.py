@@ -1,0 +1,108 @@
+"""Between polxr's labelled planes and square complex matrices, for linear algebra."""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from polxr.core import geo
+from polxr.core.labels import CHANNELS, Kind, element_labels, label_index, layout_of
+from polxr.errors import InputError
+
+_SQUARE = ["row", "col"]
+
+
+def to_matrix(data: xr.DataArray) -> xr.DataArray:
+    """The matrices as complex numbers, with last dimensions ``row`` and ``col``.
+
+    T and C become Hermitian. Scattering data becomes [[HH, VH], [HV, VV]]: the row receives and
+    the column transmits.
+    """
+    layout = layout_of(data)
+    if layout.kind in (Kind.DUAL_SCATTERING, Kind.SINGLE):
+        raise InputError(f"{layout.kind.value} form no square matrix. Try px.covariance first.")
+    size = math.isqrt(len(layout.positions))
+    return _apply(
+        _sinclair if layout.kind is Kind.SCATTERING else _hermitian,
+        data.isel({layout.dim: list(layout.positions)}),
+        [layout.dim],
+        dict.fromkeys(_SQUARE, size),
+        np.result_type(data.dtype, np.complex64),
+    )
+
+
+def from_matrix(m: xr.DataArray | np.ndarray, kind: Literal["T", "C", "S"] = "T") -> xr.DataArray:
+    """The inverse of `to_matrix`, for dimensions ``row`` and ``col``, or one bare matrix.
+
+    Of T and C only the upper triangle is read.
+    """
+    if not isinstance(m, xr.DataArray):
+        if np.ndim(m) != 2:
+            raise InputError("Give from_matrix one matrix, or a DataArray with 'row' and 'col'.")
+        m = xr.DataArray(np.asarray(m) + 0j, dims=_SQUARE)
+    allowed = {"T": [3], "C": [3, 2], "S": [2]}.get(kind)
+    if allowed is None:
+        raise InputError(f"kind must be 'T', 'C' or 'S', not {kind!r}.")
+    size = m.sizes.get("row", 0)
+    if size not in allowed or m.sizes.get("col") != size:
+        shapes = " or ".join(f"{n}×{n}" for n in allowed)
+        raise InputError(f"{kind} is {shapes} along 'row' and 'col', but m has {dict(m.sizes)}.")
+    dtype = np.result_type(m.dtype, np.complex64)
+    if kind == "S":
+        flat = _apply(_channels, m.astype(dtype), _SQUARE, {"pol": 4}, dtype)
+        dim, labels = "pol", CHANNELS
+    else:
+        flat = _apply(
+            _triangle, m.astype(dtype), _SQUARE, {"element": size**2}, np.finfo(dtype).dtype
+        )
+        dim, labels = "element", element_labels(kind, size)
+    return flat.assign_coords({dim: label_index(dim, labels)}).transpose(dim, ...)
+
+
+def _apply(
+    function: Callable[[np.ndarray], np.ndarray],
+    data: xr.DataArray,
+    dims: list[str],
+    new_dims: dict[str, int],
+    dtype: np.dtype,
+) -> xr.DataArray:
+    result = xr.apply_ufunc(
+        function,
+        data.chunk(dict.fromkeys(dims, -1)) if data.chunks else data,
+        input_core_dims=[dims],
+        output_core_dims=[list(new_dims)],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": new_dims, "meta": np.empty(0, dtype)},
+        keep_attrs=True,
+    )
+    return geo.link_grid_mapping(result)
+
+
+def _sinclair(channels: np.ndarray) -> np.ndarray:
+    return channels.reshape(*channels.shape[:-1], 2, 2).swapaxes(-1, -2)
+
+
+def _channels(m: np.ndarray) -> np.ndarray:
+    return m.swapaxes(-1, -2).reshape(*m.shape[:-2], 4)
+
+
+def _hermitian(elements: np.ndarray) -> np.ndarray:
+    size = math.isqrt(elements.shape[-1])
+    m = np.zeros((*elements.shape[:-1], size, size), np.result_type(elements, np.complex64))
+    planes = iter(np.moveaxis(elements, -1, 0))
+    for row, column in zip(*np.triu_indices(size), strict=True):
+        m.real[..., row, column] = m.real[..., column, row] = next(planes)
+        if row != column:
+            m.imag[..., row, column] = next(planes)
+            m.imag[..., column, row] = -m.imag[..., row, column]
+    return m
+
+
+def _triangle(m: np.ndarray) -> np.ndarray:
+    planes = []
+    for row, column in zip(*np.triu_indices(m.shape[-1]), strict=True):
+        entry = m[..., row, column]
+        planes += [entry.real] if row == column else [entry.real, entry.imag]
+    return np.stack(planes, axis=-1)

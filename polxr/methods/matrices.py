@@ -1,0 +1,151 @@
+"""Make scattering, coherency and covariance matrices, and change between their forms."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from polxr.core import geo
+from polxr.core.declaration import method
+from polxr.core.labels import DUAL, QUAD, label_index, layout_of
+from polxr.core.mapping import block_mean, describe, map_kernel, single, window_mean
+from polxr.core.windowing import Looks, Over, Window, look_sizes, over_dims, window_reach
+from polxr.errors import InputError
+from polxr.kernels import matrices
+
+_DEFAULT_DIMS = {0: (), 1: ("range",), 2: ("azimuth", "range"), 3: ("azimuth", "range", "depth")}
+
+
+def scattering(
+    hh: Any = None,
+    hv: Any = None,
+    vh: Any = None,
+    vv: Any = None,
+    *,
+    dims: str | Sequence[str] | None = None,
+) -> xr.DataArray:
+    """Scattering matrices from channels: numbers, arrays or DataArrays, which broadcast.
+
+    `dims` names the axes of bare arrays. By default one axis is ``range``, two are ``azimuth`` and
+    ``range``, and a third is ``depth``. A channel left out is absent, not zero.
+    """
+    given = {"HH": hh, "HV": hv, "VH": vh, "VV": vv}
+    given = {name: channel for name, channel in given.items() if channel is not None}
+    if not given:
+        raise InputError("scattering needs at least one of hh=, hv=, vh= and vv=.")
+    arrays = {name: _as_array(name, channel) for name, channel in given.items()}
+    # Python's numbers have no precision of their own, so they follow the arrays.
+    typed = [
+        arrays[name].dtype for name in given if not isinstance(given[name], int | float | complex)
+    ]
+    double = not typed or any(dtype.kind in "fc" and np.finfo(dtype).bits > 32 for dtype in typed)
+    dtype = np.dtype(np.complex128 if double else np.complex64)
+
+    axes = _axis_names(list(arrays.values()), dims)
+    channels = [
+        array.drop_vars("pol", errors="ignore")
+        if isinstance(array, xr.DataArray)
+        else xr.DataArray(array, dims=axes[len(axes) - array.ndim :])
+        for array in arrays.values()
+    ]
+    try:
+        channels = list(xr.broadcast(*xr.align(*channels, join="exact", copy=False)))
+    except ValueError as error:
+        shapes = {name: array.shape for name, array in arrays.items()}
+        raise InputError(f"The channels are not on one grid: {shapes}. {error}") from error
+    order = [dim for dim in axes if dim in channels[0].dims]
+    stacked = xr.concat(
+        [channel.astype(dtype, copy=False).transpose(..., *order) for channel in channels],
+        label_index("pol", list(given)),
+        coords="minimal",
+        compat="override",
+        join="exact",
+        combine_attrs="drop_conflicts",
+    ).rename("scattering")
+    return geo.link_grid_mapping(stacked.chunk(pol=-1) if stacked.chunks else stacked)
+
+
+def _as_array(name: str, channel: Any) -> Any:
+    if isinstance(channel, np.ma.MaskedArray):
+        channel = np.ma.filled(channel.astype(np.result_type(channel, np.float32)), np.nan)
+    array = channel if isinstance(channel, xr.DataArray | da.Array) else np.asarray(channel)
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"{name.lower()}= must hold numbers, not {array.dtype}.")
+    return array
+
+
+def _axis_names(arrays: list[Any], dims: str | Sequence[str] | None) -> tuple[Any, ...]:
+    ndim = max((array.ndim for array in arrays if not isinstance(array, xr.DataArray)), default=0)
+    if dims is None:
+        labelled = [array.dims for array in arrays if isinstance(array, xr.DataArray)]
+        names = max(labelled, key=len) if labelled else _DEFAULT_DIMS.get(ndim, ())
+    else:
+        names = (dims,) if isinstance(dims, str) else tuple(dims)
+    if len(names) < ndim or (0 < ndim < len(names) and dims is not None):
+        raise InputError(f"The channels have {ndim} axes, so dims= must name {ndim}, not {dims!r}.")
+    return names
+
+
+@method()
+def coherency(
+    data: xr.DataArray, *, window: Window = 1, looks: Looks | None = None, over: Over | None = None
+) -> xr.DataArray:
+    """The coherency matrix T = ⟨k k†⟩, for k = (HH + VV, HH − VV, 2 HV)/√2.
+
+    Averages in blocks of `looks`, then in a sliding `window`, then `over` whole dimensions.
+    """
+    averaged = _averaged(data, matrices.Coherency, window, looks, over)
+    return averaged.rename("coherency").assign_attrs(long_name="coherency matrix", units="1")
+
+
+@method(accepts=QUAD | DUAL)
+def covariance(
+    data: xr.DataArray, *, window: Window = 1, looks: Looks | None = None, over: Over | None = None
+) -> xr.DataArray:
+    """The covariance matrix C = ⟨k k†⟩, for k = (HH, √2 HV, VV) or two channels, co-polar first.
+
+    Averages in blocks of `looks`, then in a sliding `window`, then `over` whole dimensions.
+    """
+    dual = layout_of(data).kind in DUAL
+    matrix = matrices.DualCovariance if dual else matrices.Covariance
+    averaged = _averaged(data, matrix, window, looks, over)
+    return averaged.rename("covariance").assign_attrs(long_name="covariance matrix", units="1")
+
+
+def _averaged(
+    data: xr.DataArray, matrix: type, window: Window, looks: Looks | None, over: Over | None
+) -> xr.DataArray:
+    dims = [] if over is None else over_dims(data, over)
+    windowed = any(window_reach(data, window).values())
+    looked = looks is not None and math.prod(look_sizes(data, looks).values()) > 1
+    if looked and looks is not None:
+        data = block_mean(data, matrix, looks)
+    if windowed or not looked:
+        data = window_mean(data, matrix, window)
+    if not dims:
+        return data
+    count = data.isel(element=0, drop=True).count(dims)
+    total = data.sum(dims, dtype=np.float64, keep_attrs=True)
+    mean = total.copy(data=(total / count.where(count > 0)).data.astype(data.dtype))
+    return geo.link_grid_mapping(mean)
+
+
+@method(accepts=QUAD | DUAL)
+def span(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
+    """Total power: |HH|² + 2|HV|² + |VV|², or the sum over two channels."""
+    kernel = matrices.dual_span if layout_of(data).kind in DUAL else matrices.span
+    return single(map_kernel(data, kernel, window=window), "total power", "1")
+
+
+@method()
+def pauli(data: xr.DataArray, *, window: Window = 1) -> xr.Dataset:
+    """The Pauli powers T11, T22 and T33, as ``surface``, ``double`` and ``volume``."""
+    return describe(
+        map_kernel(data, matrices.pauli, window=window),
+        surface=("Pauli power |HH + VV|²/2", "1"),
+        double=("Pauli power |HH − VV|²/2", "1"),
+        volume=("Pauli power 2|HV|²", "1"),
+    )
