@@ -11,3 +11,7 @@ from .methods.model_based import freeman_durden as freeman_durden
 from .methods.model_based import yamaguchi as yamaguchi
 
 __version__: str
+from . import plot as plot
+from . import simulate as simulate
+from .io.opening import open as open
+from .io.writing import write as write

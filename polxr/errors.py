@@ -9,6 +9,9 @@ from types import ModuleType
 class PolxrError(Exception):
     """A problem with the input, the options or the storage, rather than a fault in polxr."""
 
+    def __str__(self) -> str:
+        return str(self.args[0]) if self.args else ""  # OSError would prefix its number
+
 
 class InputError(PolxrError, ValueError):
     """Data, a file or an option that cannot be used as given."""

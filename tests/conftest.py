@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -24,3 +25,20 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("POLXR_TEST_DATA does not name the folder of real measurements")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def cli():
+    """Run a polxr command in this process. Gives click's result; a traceback fails the test."""
+    from click.testing import CliRunner
+
+    from polxr.cli import command
+
+    return lambda *words: CliRunner().invoke(command, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -152,3 +152,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist()) if value.size <= 256 else f"array{value.shape}"
     return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def takes_array(option: inspect.Parameter) -> bool:
+    """Whether text given for `option`, on a command line or in a file, names a product to open."""
+    kinds = get_args(option.annotation) or (option.annotation,)
+    return bool({xr.DataArray, xr.Dataset} & set(kinds)) and str not in kinds

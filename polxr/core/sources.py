@@ -14,6 +14,7 @@ import dask.array as da
 import numpy as np
 from dask.tokenize import tokenize
 
+from polxr.core.labels import MATRIX_DIMS
 from polxr.errors import InputError
 
 Region = tuple[slice, ...]
@@ -34,6 +35,8 @@ class Source(ABC):
     """Changes whenever the values might. Dask's keys and the resuming of runs rest on it."""
     locations: tuple[str, ...] = ()
     """The files and stores that it reads, which no write may replace."""
+    halo = 0
+    """How many pixels beyond a region it reads of those."""
 
     @abstractmethod
     def read(self, region: Region) -> np.ndarray:
@@ -143,20 +146,30 @@ def locations_read_by(array: Any) -> tuple[str, ...]:
     return locations_of(layer.polxr_source for layer in layers if hasattr(layer, "polxr_source"))
 
 
-def tile_shape(sizes: Mapping[Any, int], chunks: Chunks = None) -> dict[Any, int]:
-    """A size of tile for each dimension: as asked, or about a million pixels, last axes first."""
+def tile_shape(
+    sizes: Mapping[Any, int],
+    chunks: Chunks = None,
+    *,
+    native: Mapping[Any, int] | None = None,
+    grow: bool = True,
+) -> dict[Any, int]:
+    """A size of tile for each dimension: as asked, or about a million pixels, last axes first.
+
+    A default size is a multiple of the `native` block that a file must decode whole, or without
+    `grow` just that block.
+    """
     asked = chunks if isinstance(chunks, Mapping) else dict.fromkeys(sizes, chunks)
     for dim, size in asked.items():
-        if dim not in sizes:
+        if dim not in sizes and dim not in MATRIX_DIMS:
             raise InputError(f"chunks names {dim!r}, but the data is tiled over {list(sizes)}.")
-        if size is not None and not (
-            isinstance(size, int | np.integer) and (size > 0 or size == -1)
-        ):
+        whole_number = isinstance(size, int | np.integer)
+        if size is not None and not (whole_number and (size > 0 or size == -1)):
             raise InputError(f"chunks must be positive whole numbers or -1, not {size!r}.")
     tile: dict[Any, int] = {}
     for dim in reversed(list(sizes)):
         room = TILE_PIXELS // math.prod(tile.values())
         room = math.isqrt(room) if not tile and len(sizes) > 1 else room
-        size = asked.get(dim) or room
+        block = max((native or {}).get(dim, 1), 1)
+        size = asked.get(dim) or max(room // block * block if grow else 0, block)
         tile[dim] = max(1, sizes[dim] if size == -1 else min(size, sizes[dim]))
     return {dim: tile[dim] for dim in sizes}

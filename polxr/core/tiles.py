@@ -2,7 +2,7 @@
 
 import itertools
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,6 +77,7 @@ class Mapped(Source):
         self.dtype = np.dtype(tiling.dtype)
         self.token = tokenize(tiling, [source.token for source in inputs])
         self.locations = locations_of(inputs)
+        self.halo = sum(tiling.reach) + max(source.halo for source in inputs)
 
     def read(self, region: Region) -> np.ndarray:
         return self.read_sharing(region, Reading())
@@ -187,6 +188,21 @@ def tiles_of(chunks: Sequence[Sequence[int]]) -> list[tuple[tuple[int, ...], Reg
     parts = [[slice(*pair) for pair in itertools.pairwise(_edges(sizes))] for sizes in chunks]
     indices = itertools.product(*(range(len(sizes)) for sizes in chunks))
     return list(zip(indices, itertools.product(*parts), strict=True))
+
+
+def chunks_touched(
+    region: Region, chunk_shape: Sequence[int]
+) -> Iterator[tuple[tuple[int, ...], Region, Region]]:
+    """For each regular chunk under `region`: its index, its own region, and the part in common."""
+    pairs = list(zip(region, chunk_shape, strict=True))
+    for index in itertools.product(*(range(p.start // n, -(-p.stop // n)) for p, n in pairs)):
+        chunk = tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, chunk_shape, strict=True))
+        common = zip(region, chunk, strict=True)
+        yield (
+            index,
+            chunk,
+            tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in common),
+        )
 
 
 def _edges(sizes: Sequence[int]) -> list[int]:

@@ -1,0 +1,3 @@
+from polxr.cli import main
+
+main()

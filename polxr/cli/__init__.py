@@ -1,0 +1,59 @@
+"""The ``polxr`` command. Nothing heavy is imported until a command has work to do."""
+
+import importlib
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+
+import polxr
+from polxr.errors import PolxrError
+
+# Each is the function of that name in the module of that name.
+COMMANDS = ("demo", "info", "convert", "decompose")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        log, notices = logging.getLogger("polxr"), _Notices()
+        level = log.level
+        log.addHandler(notices)
+        log.setLevel(logging.INFO)
+        try:
+            return super().invoke(ctx)
+        except PolxrError as error:
+            raise click.ClickException(str(error)) from error
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted. Running the same command again resumes it.", err=True)
+            raise click.exceptions.Exit(130) from None
+        finally:
+            log.removeHandler(notices)
+            log.setLevel(level)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time: the progress bar redirects it, to print above itself.
+        print(record.getMessage(), file=sys.stderr)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(polxr.__version__, prog_name="polxr")
+def command() -> None:
+    """Polarimetric radar processing, from a lab snapshot to a satellite mosaic."""
+
+
+def main() -> None:
+    # Dask does the threading. OpenBLAS's own threads would spin while the libraries load.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    command(prog_name="polxr")

@@ -1,0 +1,107 @@
+"""``polxr decompose``: one subcommand for each declared method, built from its signature."""
+
+import inspect
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
+
+import click
+
+import polxr as px
+from polxr.cli import options
+from polxr.cli.convert import multilooked
+
+if TYPE_CHECKING:
+    from polxr.core.declaration import Method
+
+# A method's options get this prefix in Python, so that one may be called "target" too.
+_OWN = "method_"
+
+
+class _Methods(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        from polxr.core.declaration import all_methods
+
+        return sorted(name for name, method in all_methods().items() if method.raster)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        from polxr.core.declaration import find_method
+
+        method = find_method(cmd_name)
+        if not method.raster:
+            raise click.UsageError(
+                f"{method.name} makes no raster; use it in Python or a pipeline."
+            )
+        return _command_for(method)
+
+
+@click.group(cls=_Methods, subcommand_metavar="METHOD SOURCE TARGET [OPTIONS]")
+def decompose() -> None:
+    """Apply a method to a product.
+
+    For the options of one, run: polxr decompose METHOD --help
+    """
+
+
+def _command_for(method: "Method") -> click.Command:
+    @click.command(method.name, help=(inspect.getdoc(method.function) or "").replace("`", ""))
+    @click.argument("source")
+    @click.argument("target")
+    @options.looks
+    @options.reading
+    @options.writing
+    @options.computing
+    def command(
+        source: str, target: str, looks: Any, open_options: dict[str, Any], **rest: Any
+    ) -> None:
+        from polxr.cli.output import save
+
+        given = {name: rest.pop(_OWN + name) for name in method.options if name != "looks"}
+        data = px.open(source, **open_options)
+        if looks is not None:
+            data = multilooked(data, looks)
+        arguments = {
+            name: _argument(method.options[name], value, data)
+            for name, value in given.items()
+            if value is not None
+        }
+        save(method.function(data, **arguments), target, **rest)
+
+    command.params[2:2] = [
+        _option(item) for name, item in method.options.items() if name != "looks"
+    ]
+    return command
+
+
+def _option(parameter: inspect.Parameter) -> click.Option:
+    flag, annotation = parameter.name.replace("_", "-"), parameter.annotation
+    required = parameter.default is parameter.empty
+    settings: dict[str, Any] = {"required": required, "show_default": True}
+    if not required:
+        settings["default"] = parameter.default
+    if annotation is bool:
+        return click.Option([f"--{flag}/--no-{flag}", _OWN + parameter.name], **settings)
+    if get_origin(annotation) is Literal:
+        settings["type"] = click.Choice(get_args(annotation))
+    elif annotation in (int, float, str):
+        settings["type"] = annotation
+    elif Mapping[str, int] in get_args(annotation):
+        settings |= {"type": options.Sizes(), "help": "As 7, 7x3 or range=5,depth=3."}
+    else:
+        settings |= {"type": click.UNPROCESSED, "metavar": "VALUE"}
+    return click.Option([f"--{flag}", _OWN + parameter.name], **settings)
+
+
+def _argument(parameter: inspect.Parameter, value: Any, data: Any) -> Any:
+    """The Python value of an option. Where a method takes an array, text is a product to open."""
+    from polxr.core.declaration import takes_array
+
+    if Mapping[str, int] in get_args(parameter.annotation):
+        return options.by_dimension(value, data)
+    if (
+        not isinstance(value, str)
+        or parameter.annotation is str
+        or get_origin(parameter.annotation) is Literal
+    ):
+        return value
+    value = options.literal(value)
+    return px.open(value) if isinstance(value, str) and takes_array(parameter) else value

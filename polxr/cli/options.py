@@ -1,0 +1,118 @@
+"""Options that several commands share."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Sizes(click.ParamType):
+    """A window or looks: ``7``, rows by columns as ``4x1``, or ``range=5,depth=3``."""
+
+    name = "size"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        text = str(value).replace(" ", "")
+        if re.fullmatch(r"[0-9]+", text):
+            return int(text)
+        if pair := re.fullmatch(r"([0-9]+)[xX×]([0-9]+)", text):
+            return tuple(map(int, pair.groups()))
+        if re.fullmatch(r"\w+=[0-9]+(,\w+=[0-9]+)*", text):
+            return {dim: int(size) for dim, size in re.findall(r"(\w+)=([0-9]+)", text)}
+        return self.fail(f"{value!r} is not like 7, 4x1 or range=5,depth=3.", param, ctx)
+
+
+def by_dimension(sizes: Any, data: Any) -> Any:
+    """Give the rows and columns of a `Sizes` pair the names that they have in `data`."""
+    from polxr.core.labels import image_plane
+
+    if not isinstance(sizes, tuple):
+        return sizes
+    if len(plane := image_plane(data)) < 2:
+        raise click.UsageError(
+            f"{sizes[0]}x{sizes[1]} needs an image; the data has {list(data.dims)}."
+        )
+    return dict(zip(plane, sizes, strict=True))
+
+
+def assignments(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
+    """Turn repeated ``NAME=VALUE`` into keyword arguments."""
+    if wrong := [pair for pair in pairs if "=" not in pair]:
+        raise click.BadParameter(f"{wrong[0]!r} is not NAME=VALUE.")
+    split = (pair.split("=", 1) for pair in pairs)
+    return {name.replace("-", "_"): literal(value) for name, value in split}
+
+
+def literal(text: str) -> Any:
+    """A number, list or mapping written as in YAML, or else the text itself."""
+    import yaml
+
+    with contextlib.suppress(ValueError):
+        return int(text) if re.fullmatch(r"[+-]?[0-9]+", text) else float(text)
+    if text.startswith(("[", "{")) or text in ("true", "false"):
+        try:
+            return yaml.safe_load(text)
+        except yaml.YAMLError as error:
+            raise click.BadParameter(f"{text!r} is not a valid list or mapping.") from error
+    return text
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    return lambda function: functools.reduce(lambda f, add: add(f), decorators[::-1], function)
+
+
+reading = click.option(
+    "--open",
+    "open_options",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=assignments,
+    help="An option of px.open, such as frequency=B or chunks=512. Repeatable.",
+)
+looks = click.option(
+    "--looks", type=Sizes(), help="Average in blocks first: 4x1 is rows by columns."
+)
+writing = _together(
+    click.option("--png", type=click.Path(dir_okay=False), help="Also save a picture."),
+    click.option("--compress", is_flag=True, help="Compress a Zarr target with Zstandard."),
+)
+_scheduling = _together(
+    click.option(
+        "--threads", type=click.IntRange(min=1), help="Threads to use.  [default: all cores]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Compute on a running Dask scheduler."),
+    click.option(
+        "--cluster", type=click.Path(path_type=Path), help="Start the cluster in this file."
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace an existing result."),
+)
+
+
+def computing(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add ``--threads``, ``--scheduler``, ``--cluster`` and ``--overwrite`` to a command.
+
+    The command gets `overwrite`, and `computing`: a context to enter once its checks have passed.
+    """
+
+    @functools.wraps(function)
+    def command(
+        threads: int | None, scheduler: str | None, cluster: Path | None, **rest: Any
+    ) -> Any:
+        return function(computing=_on_scheduler(threads, scheduler, cluster), **rest)
+
+    return _scheduling(command)
+
+
+@contextlib.contextmanager
+def _on_scheduler(threads: int | None, address: str | None, cluster: Path | None) -> Any:
+    from polxr.cluster.scheduler import scheduling
+    from polxr.core.execution import showing_progress
+
+    with scheduling(threads=threads, address=address, cluster=cluster), showing_progress():
+        yield

@@ -1,0 +1,42 @@
+"""The end of every command that makes a result: check the targets, compute, draw."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import polxr as px
+from polxr.errors import InputError, TargetExistsError
+from polxr.io.location import Location
+from polxr.io.writing import Product, plan, write_planned
+
+
+def save(
+    result: Any,
+    target: str,
+    *,
+    computing: AbstractContextManager[None],
+    overwrite: bool,
+    png: str | None = None,
+    **options: Any,
+) -> None:
+    """Write `result` to `target`, then its picture. `options` are those of `Product`."""
+    product = Product(result, Location.of(target), **options)
+    pending = plan([product], overwrite=overwrite)
+    picture = None if png is None else checked_picture(result, png, overwrite=overwrite)
+    with computing:
+        write_planned(pending)
+        if picture is not None:
+            from polxr.plot._quicklook import quicklook
+
+            picture.write(quicklook(px.open(product.target)))
+
+
+def checked_picture(result: Any, png: str, *, overwrite: bool) -> Location:
+    from polxr.plot._quicklook import drawable
+
+    picture = Location.of(png)
+    if not picture.name.lower().endswith(".png"):
+        raise InputError(f"--png needs a name that ends in .png, not {png!r}.")
+    if picture.files() and not overwrite:
+        raise TargetExistsError(f"{picture} already exists. To replace it, use --overwrite.")
+    drawable(result)
+    return picture

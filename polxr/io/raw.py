@@ -1,0 +1,106 @@
+"""Arrays stored as bare samples in row-major order."""
+
+import math
+import mmap
+from pathlib import Path
+
+import numpy as np
+from dask.tokenize import tokenize
+
+from polxr.core.sources import Region, Source, shape_of
+from polxr.errors import InputError
+from polxr.io.location import Location, local_entry
+
+# Mapped pages count as the process's memory, so a wide file is mapped a band at a time.
+_BAND_BYTES = 8 << 20
+
+
+class RawImage(Source):
+    """A file of samples of one type, in either byte order, after a header of `offset` bytes."""
+
+    def __init__(
+        self, path: Path, shape: tuple[int, ...], stored: np.dtype, offset: int = 0
+    ) -> None:
+        self.location = Location.of(path)
+        self.shape, self.stored, self.offset = shape, stored, offset
+        self.dtype = stored.newbyteorder("=")
+        self.locations = (self.location.url,)
+        with self.location.errors("read"):
+            entry = local_entry(path)
+        expected = offset + math.prod(shape) * stored.itemsize
+        if entry.size != expected:
+            problem = "it is truncated, or " if entry.size < expected else ""
+            raise InputError(
+                f"{path} holds {entry.size:,} bytes, but {' × '.join(map(str, shape))} samples of "
+                f"{self.dtype} take {expected:,}: {problem}its stated size or type is wrong."
+            )
+        self.token = tokenize(self.locations, entry, shape, stored.str, offset)
+
+    def read(self, region: Region) -> np.ndarray:
+        out = np.empty(shape_of(region), self.dtype)
+        self.read_into(region, out)
+        return out
+
+    def read_into(self, region: Region, out: np.ndarray) -> None:
+        read_region(self.location, self.shape, self.stored, self.offset, region, out)
+
+
+def read_region(
+    location: Location,
+    shape: tuple[int, ...],
+    stored: np.dtype,
+    offset: int,
+    region: Region,
+    out: np.ndarray,
+) -> None:
+    """Copy a region of a raw file into `out`, fetching only the rows that it lies in."""
+    if len(shape) < 2:
+        region = (slice(0, 1), *(region or (slice(0, 1),)))
+        read_region(location, (1, math.prod(shape)), stored, offset, region, out.reshape(1, -1))
+        return
+    *outer, rows, columns = region
+    row_bytes = shape[-1] * stored.itemsize
+    band = max(_BAND_BYTES // row_bytes, 1)
+    pieces = []
+    for index in np.ndindex(out.shape[:-2] if out.size else (0,)):
+        plane = 0
+        for i, part, size in zip(index, outer, shape[:-2], strict=True):
+            plane = plane * size + part.start + i
+        for top in range(0, out.shape[-2], band):
+            part_of_out = out[index][top : top + band]
+            start = offset + (plane * shape[-2] + rows.start + top) * row_bytes
+            pieces.append((start, start + len(part_of_out) * row_bytes, part_of_out))
+    with location.errors("read"):
+        (_map if location.is_local else _fetch)(location, pieces, stored, columns)
+
+
+_Pieces = list[tuple[int, int, np.ndarray]]
+
+
+def _map(location: Location, pieces: _Pieces, stored: np.dtype, columns: slice) -> None:
+    with location.path.open("rb") as file:
+        size = file.seek(0, 2)
+        for start, stop, out in pieces:
+            if stop > size:
+                raise _truncated(location)
+            skip = start % mmap.ALLOCATIONGRANULARITY
+            length, access = stop - start + skip, mmap.ACCESS_READ
+            # Unmapped when the array is dropped.
+            pages = mmap.mmap(file.fileno(), length, access=access, offset=start - skip)
+            out[...] = np.frombuffer(pages, stored, offset=skip).reshape(len(out), -1)[:, columns]
+
+
+def _fetch(location: Location, pieces: _Pieces, stored: np.dtype, columns: slice) -> None:
+    filesystem, path = location.filesystem()
+    starts, stops = [piece[0] for piece in pieces], [piece[1] for piece in pieces]
+    fetched = filesystem.cat_ranges([path] * len(pieces), starts, stops)
+    for (start, stop, out), content in zip(pieces, fetched, strict=True):
+        if isinstance(content, BaseException):
+            raise content
+        if len(content) != stop - start:
+            raise _truncated(location)
+        out[...] = np.frombuffer(content, stored).reshape(len(out), -1)[:, columns]
+
+
+def _truncated(location: Location) -> InputError:
+    return InputError(f"{location} has been truncated since it was opened.")

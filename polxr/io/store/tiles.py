@@ -1,0 +1,139 @@
+"""Compute the missing tiles of one or more stores, each where its pixels are."""
+
+import errno
+import time
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.tokenize import tokenize
+
+from polxr.core.execution import run_calls
+from polxr.core.sources import Reading, Source, source_of, whole
+from polxr.errors import PolxrError, StorageError
+from polxr.io.location import Location
+from polxr.io.store.format import ChunkFiles, read_mark
+from polxr.io.store.template import Template
+
+_PAUSES = (0.2, 1.0, 4.0)  # seconds before each new attempt at a tile
+_LASTING = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EPERM, errno.EROFS}
+
+
+@dataclass(frozen=True)
+class _Array:
+    """One variable of one store, as a worker needs to know it."""
+
+    store: Location
+    run: str
+    layout: ChunkFiles
+    order: tuple[int, ...]
+    """The axis in memory of each axis on disk."""
+    source: Source | None
+    """Without one, Dask hands the tile over."""
+
+
+_Chunk = tuple[int, tuple[int, ...]]
+"""The number of an array, and the index of a chunk on disk."""
+
+
+def write_tiles(stores: Sequence[tuple[Template, Location]], description: str) -> None:
+    """Write every chunk that the stores lack. Tiles in the same place share one task's reading."""
+    arrays: list[_Array] = []
+    inputs: list[da.Array] = []
+    calls: dict[Hashable, tuple[list[_Chunk], list[Any]]] = {}
+    # The widest halo first, so that what it reads covers the others.
+    for template, store in sorted(stores, key=lambda pair: -_halo(pair[0])):
+        done = store.files()
+        grid = {dim: -(-size // template.tile[dim]) for dim, size in template.sizes.items()}
+        for name, variable in template.variables.items():
+            layout, dims = template.layouts[name], template.stored_dims[name]
+            order = tuple(variable.dims.index(dim) for dim in dims)
+            source = source_of(variable.data)
+            if source is None:
+                chunks = tuple(layout.chunks[dims.index(dim)] for dim in variable.dims)
+                inputs.append(_chunked(variable.data, chunks))
+            axes = [dims.index(dim) if dim in dims else None for dim in grid]
+            in_memory = np.argsort(order).tolist()
+            for index in layout.lacking(done):
+                place = (*grid.values(), *(0 if axis is None else index[axis] for axis in axes))
+                wanted, keys = calls.setdefault(place, ([], []))
+                wanted.append((len(arrays), index))
+                if source is None:
+                    keys.append((inputs[-1].name, *(index[axis] for axis in in_memory)))
+            arrays.append(_Array(store, template.run, layout, order, source))
+    in_client = not any(v.chunks is not None for t, _ in stores for v in t.variables.values())
+    run_calls(
+        _write_tile,
+        arrays,
+        list(calls.values()),
+        inputs,
+        name=f"write-{tokenize(time.time_ns(), [repr(store) for _, store in stores])}",
+        description=description,
+        local=in_client,
+    )
+
+
+def _halo(template: Template) -> int:
+    sources = (source_of(variable.data) for variable in template.variables.values())
+    return max((source.halo for source in sources if source), default=0)
+
+
+def _chunked(array: Any, chunks: tuple[int, ...]) -> da.Array:
+    if isinstance(array, da.Array):
+        return array.rechunk(chunks)
+    return da.from_array(np.asarray(array), chunks, name=False)
+
+
+def _write_tile(arrays: list[_Array], wanted: list[_Chunk], blocks: list[np.ndarray]) -> None:
+    for pause in (*_PAUSES, None):
+        try:
+            return _attempt(arrays, wanted, blocks)
+        except OSError as error:
+            permanent = isinstance(error, PolxrError) and not isinstance(error, StorageError)
+            if pause is None or permanent or error.errno in _LASTING:
+                raise
+            time.sleep(pause)
+    return None
+
+
+def _attempt(arrays: list[_Array], wanted: list[_Chunk], blocks: list[np.ndarray]) -> None:
+    reading, handed, checked = Reading(), iter(blocks), set()
+    for number, index in wanted:
+        array = arrays[number]
+        if array.source is None:
+            block = np.asarray(next(handed))
+        else:
+            block = reading.get(array.source, _region(array, index))
+        if array.store not in checked:
+            _check_still_ours(array)
+            checked.add(array.store)
+        (array.store / array.layout.key(index)).write(
+            _encoded(block.transpose(array.order), array.layout)
+        )
+
+
+def _region(array: _Array, index: tuple[int, ...]) -> tuple[slice, ...]:
+    sides = zip(index, array.layout.chunks, array.layout.shape, strict=True)
+    on_disk = [slice(i * chunk, min((i + 1) * chunk, size)) for i, chunk, size in sides]
+    return tuple(on_disk[axis] for axis in np.argsort(array.order))
+
+
+def _check_still_ours(array: _Array) -> None:
+    # A worker can outlive a killed run, and must not write into the store that replaced it.
+    if (read_mark(array.store) or {}).get("run") != array.run:
+        raise PolxrError(f"{array.store} was deleted or replaced while this run was writing it.")
+
+
+def _encoded(block: np.ndarray, layout: ChunkFiles) -> Any:
+    if block.shape != layout.chunks:
+        padded = np.zeros(layout.chunks, layout.dtype)
+        padded[whole(block.shape)] = block
+        block = padded
+    content = np.ascontiguousarray(block, layout.dtype).reshape(-1).view(np.uint8).data
+    if not layout.compressed:
+        return content
+    from numcodecs import Zstd
+
+    return Zstd(level=1, checksum=True).encode(content)

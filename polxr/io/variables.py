@@ -1,0 +1,56 @@
+"""Bring variables that xarray opened, from Zarr or netCDF, into polxr's data model."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from polxr.core import geo
+from polxr.core.labels import C2, C3, CHANNELS, MATRIX_DIMS, T3, label_index
+from polxr.core.sources import Region, Source, Stack, lazy, source_of
+from polxr.io.location import Location
+
+# Labelled dimensions that are short and always used whole.
+_WHOLE_DIMS = (*MATRIX_DIMS, "component", "row", "col")
+
+
+class VariableSource(Source):
+    """A variable that xarray has opened but not loaded."""
+
+    def __init__(self, variable: xr.Variable, location: Location, token: str) -> None:
+        self.variable, self.location, self.token = variable.copy(deep=False), location, token
+        self.shape, self.dtype = variable.shape, variable.dtype
+        self.locations = (repr(location),)
+
+    def read(self, region: Region) -> np.ndarray:
+        with self.location.errors("read"):
+            return self.variable[region].values
+
+
+def tiled_dims(variable: xr.Variable | xr.DataArray) -> list[Hashable]:
+    return [dim for dim in variable.dims if dim not in _WHOLE_DIMS]
+
+
+def as_polarimetric(dataset: xr.Dataset) -> xr.DataArray | xr.Dataset:
+    """One variable as a DataArray, channels or elements stacked into one, or else unchanged."""
+    names = [str(name) for name in dataset.data_vars]
+    arrays = list(dataset.data_vars.values())
+    if len(names) == 1 and names[0] not in CHANNELS:
+        return arrays[0].assign_attrs(dataset.attrs | arrays[0].attrs)
+    if names and set(names) <= set(CHANNELS):
+        dim, labels = "pol", [name for name in CHANNELS if name in names]
+    else:
+        dim, labels = (
+            "element",
+            next((list(known) for known in (T3, C3, C2) if set(known) == set(names)), []),
+        )
+    sources = [source for label in labels if (source := source_of(dataset[label].data))]
+    if not labels or len(sources) < len(labels) or len({array.dims for array in arrays}) > 1:
+        return dataset
+    stacked = xr.DataArray(
+        lazy(Stack(sources), (-1, *arrays[0].data.chunks)),
+        dims=(dim, *arrays[0].dims),
+        coords={**arrays[0].coords, dim: label_index(dim, labels)},
+        attrs=dataset.attrs,
+    )
+    return geo.link_grid_mapping(stacked.rename("scattering" if dim == "pol" else "matrix"))

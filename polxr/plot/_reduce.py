@@ -1,0 +1,49 @@
+"""Shrink a scene to the size of a picture, tile by tile, before any of it reaches the client."""
+
+from collections.abc import Hashable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.geo import Data
+from polxr.core.labels import image_plane
+from polxr.core.tiles import Tiling, map_tiles
+from polxr.core.windowing import after_looks
+from polxr.kernels import blocks
+
+
+def reduced(data: Data, longest: int = 1600) -> Data:
+    """`data` in memory, with no side of its image longer than `longest`.
+
+    Powers are averaged. Angles, classes and complex samples are not: each block gives its centre.
+    """
+    plane = image_plane(data)
+    step = max((-(-data.sizes[dim] // longest) for dim in plane), default=1)
+    if step <= 1:
+        return data.compute()
+    looks: dict[Hashable, int] = {dim: min(step, data.sizes[dim]) for dim in plane}
+    if isinstance(data, xr.DataArray):
+        return _shrunk(data, looks).compute()
+    return data.map(_shrunk, keep_attrs=False, looks=looks).assign_attrs(data.attrs).compute()
+
+
+def _shrunk(array: xr.DataArray, looks: dict[Hashable, int]) -> xr.DataArray:
+    steps = tuple(looks.get(dim, 1) for dim in array.dims)
+    averaged = array.dtype.kind == "f" and array.attrs.get("units") not in ("degree", "radian")
+    function = partial(_block_means if averaged else _block_centres, steps)
+    dtype = blocks.real_dtype(array.dtype) if averaged else array.dtype
+    values = map_tiles(
+        Tiling(function, (), dtype, (0,) * array.ndim, steps), array.data, name="shrink"
+    )
+    coords, attrs = after_looks(array, looks)
+    return xr.DataArray(values, coords, array.dims, array.name, attrs)
+
+
+def _block_means(steps: tuple[int, ...], block: np.ndarray) -> np.ndarray:
+    return blocks.multilooked(blocks.Feed((0,), None, 1), steps, block[None])[0]
+
+
+def _block_centres(steps: tuple[int, ...], block: np.ndarray) -> np.ndarray:
+    sides = zip(block.shape, steps, strict=True)
+    return block[tuple(slice(step // 2, size // step * step, step) for size, step in sides)].copy()

@@ -1,0 +1,2 @@
+from ._scene import scene as scene
+from ._speckle import speckle as speckle

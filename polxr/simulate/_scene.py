@@ -1,0 +1,74 @@
+"""An imaginary coast with sea, forest and a town."""
+
+import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
+
+from polxr.core.images import labelled_image
+from polxr.core.labels import T3
+from polxr.core.sources import Chunks, Region, Source
+from polxr.errors import InputError
+from polxr.simulate._speckle import speckled
+
+_SEA, _FOREST, _FIELD, _STREET, _BUILDING, _TURNED_BUILDING = range(6)
+_COHERENCY = {  # in the order of T3
+    _SEA: (0.16, -0.035, 0, 0, 0, 0.012, 0, 0, 0.001),
+    _FOREST: (0.26, 0, 0, 0, 0, 0.13, 0, 0, 0.115),
+    _FIELD: (0.2, -0.02, 0, 0, 0, 0.05, 0, 0, 0.035),
+    _STREET: (0.03, 0, 0, 0, 0, 0.01, 0, 0, 0.003),
+    _BUILDING: (0.3, 0.2, 0.05, 0, 0, 1.2, 0, 0.02, 0.04),
+    # The same walls at 15°, which only the models that undo orientation see as double bounce.
+    _TURNED_BUILDING: (0.3, 0.173, 0.043, 0.1, 0.025, 0.91, 0.502, 0.02, 0.33),
+}
+
+
+def scene(
+    size: int | tuple[int, int] = 1024, *, seed: int = 0, chunks: Chunks = None
+) -> xr.DataArray:
+    """A lazy, speckled quad-pol scene: sea on the left, a town on the coast, forest inland.
+
+    `size` is in pixels: one number, or (azimuth, range).
+    """
+    shape = (size, size) if isinstance(size, int | np.integer) else tuple(size)
+    if len(shape) != 2 or not all(isinstance(n, int | np.integer) and n > 0 for n in shape):
+        raise InputError(f"size must be a positive whole number or a pair of them, not {size!r}.")
+    return speckled(labelled_image(_Landscape(shape), list(T3), chunks=chunks), seed)
+
+
+class _Landscape(Source):
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape, self.dtype = (len(T3), *map(int, shape)), np.dtype(np.float32)
+        self.token = tokenize("landscape", self.shape)
+
+    def read(self, region: Region) -> np.ndarray:
+        elements, rows, columns = region
+        y = np.arange(rows.start, rows.stop)[:, None] / self.shape[1]
+        x = np.arange(columns.start, columns.stop)[None, :] / self.shape[2]
+        table = np.array(list(_COHERENCY.values()), self.dtype).T
+        return table[elements].take(_land_cover(y, x), axis=1)
+
+
+def _land_cover(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The class at each position, in fractions of the scene."""
+    coast = 0.3 + 0.06 * np.sin(7 * y) + 0.02 * np.sin(23 * y + 1)
+    river = abs(y - 0.22 - 0.04 * np.sin(14 * x)) < 0.022 * (1.2 - x)
+    town = np.hypot(x - 0.46, 0.9 * (y - 0.62)) + 0.012 * np.sin(40 * x) * np.sin(35 * y)
+    turned = y + 0.3 * x > 0.83
+    along, across = (
+        np.where(turned, 0.966 * x + 0.259 * y, x),
+        np.where(turned, 0.966 * y - 0.259 * x, y),
+    )
+    street = (along * 26 % 1 < 0.2) | (across * 20 % 1 < 0.16)
+    ship = (abs(x - 0.14) < 0.004) & (abs(y - 0.4) < 0.014)
+    return np.select(
+        [
+            ship,
+            (x < coast) | river,
+            (town < 0.22) & street,
+            (town < 0.22) & turned,
+            town < 0.22,
+            town < 0.28,
+        ],
+        [_BUILDING, _SEA, _STREET, _TURNED_BUILDING, _BUILDING, _FIELD],
+        _FOREST,
+    )

@@ -1,0 +1,95 @@
+"""Single-look speckle, the same whatever the chunks or the scheduler."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
+
+from polxr.core.labels import CHANNELS, grid_dims
+from polxr.core.mapping import map_blocks, on_grid
+from polxr.core.sources import Chunks, Region, Source, lazy, shape_of, tile_shape
+from polxr.errors import InputError
+from polxr.kernels import blocks
+from polxr.kernels.speckle import colour, white_noise
+from polxr.methods.matrices import coherency
+
+
+def speckle(
+    t: xr.DataArray, sizes: Mapping[str, int] | None = None, *, seed: int = 0, chunks: Chunks = None
+) -> xr.DataArray:
+    """Lazy single-look scattering matrices whose expected coherency matrix is `t`.
+
+    `t` is one matrix or an image of them. `sizes` adds dimensions, such as ``{"azimuth": 512,
+    "range": 512}``. The result is in single precision.
+    """
+    t = coherency(t)
+    sizes = dict(sizes or {})
+    for dim, size in sizes.items():
+        if dim in t.dims or not isinstance(size, int | np.integer) or size < 1:
+            raise InputError(
+                f"sizes must give new dimensions a positive size, not {dim!r}: {size!r}."
+            )
+    grid: dict[Any, int] = {**sizes, **{dim: t.sizes[dim] for dim in grid_dims(t)}}
+    if t.chunks is None:
+        tile = (-1, *tile_shape(grid, chunks).values())
+        values = lazy(_Repeated(t.values, tuple(sizes.values())), tile)
+        coords = dict(t.coords) | {dim: np.arange(size) for dim, size in sizes.items()}
+        t = xr.DataArray(values, dims=("element", *grid), coords=coords, attrs=t.attrs)
+    else:
+        t = t.expand_dims({dim: np.arange(size) for dim, size in sizes.items()}).transpose(
+            "element", ...
+        )
+        t = t if chunks is None else t.chunk(tile_shape(grid, chunks))
+    return speckled(t, seed)
+
+
+def speckled(t: xr.DataArray, seed: int) -> xr.DataArray:
+    """Speckle for a lazy (element, ...) array of T in the standard order."""
+    noise = lazy(WhiteNoise(3, t.shape[1:], seed), (-1, *t.data.chunks[1:]))
+    white = xr.DataArray(noise, dims=t.dims)
+    channels = map_blocks(_colour, t, white, leading=(4,), dtype=np.complex64, name="speckle")
+    return on_grid(channels, t, pol=CHANNELS).rename("scattering")
+
+
+def _colour(t: np.ndarray, white: np.ndarray) -> np.ndarray:
+    draws = np.concatenate([t, white], dtype=np.float32)
+    feed = blocks.Feed(tuple(range(len(draws))), None, len(draws))
+    planes = blocks.windowed(feed, (0,) * (t.ndim - 1), colour, (), draws)
+    channels = np.empty((4, *t.shape[1:]), np.complex64)
+    channels.real, channels.imag = planes[0::2], planes[1::2]
+    return channels
+
+
+class WhiteNoise(Source):
+    """`count` circular Gaussian numbers for each pixel, as real and imaginary planes."""
+
+    def __init__(self, count: int, shape: tuple[int, ...], seed: int) -> None:
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"seed must be a whole number, zero or more, not {seed!r}.")
+        self.key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+        self.shape, self.dtype = (2 * count, *shape), np.dtype(np.float32)
+        self.token = tokenize("white noise", self.shape, int(seed))
+
+    def read(self, region: Region) -> np.ndarray:
+        pixels: Any = np.zeros((), np.int64)
+        for part, size in zip(region[1:], self.shape[1:], strict=True):
+            pixels = pixels[..., None] * size + np.arange(part.start, part.stop)
+        out = np.empty((self.shape[0], math.prod(pixels.shape)), self.dtype)
+        white_noise(self.key, pixels.reshape(-1), out)
+        return out.reshape(len(out), *pixels.shape)[region[0]]
+
+
+class _Repeated(Source):
+    """An (element, ...) array, repeated along new axes after the first."""
+
+    def __init__(self, values: np.ndarray, repeats: tuple[int, ...]) -> None:
+        self.values, self.new_axes = values, tuple(range(1, 1 + len(repeats)))
+        self.shape, self.dtype = (len(values), *repeats, *values.shape[1:]), values.dtype
+        self.token = tokenize(values, repeats)
+
+    def read(self, region: Region) -> np.ndarray:
+        part = self.values[(region[0], *region[1 + len(self.new_axes) :])]
+        return np.broadcast_to(np.expand_dims(part, self.new_axes), shape_of(region))
