@@ -11,7 +11,13 @@ from .methods.model_based import freeman_durden as freeman_durden
 from .methods.model_based import yamaguchi as yamaguchi
 
 __version__: str
+from . import calibration as calibration
+from . import classify as classify
+from . import fmcw as fmcw
 from . import plot as plot
+from . import polinsar as polinsar
 from . import simulate as simulate
 from .io.opening import open as open
 from .io.writing import write as write
+from .methods.mosaic import mosaic as mosaic
+from .methods.speckle_filter import refined_lee as refined_lee

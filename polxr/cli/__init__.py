@@ -12,7 +12,7 @@ import polxr
 from polxr.errors import PolxrError
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("demo", "info", "convert", "decompose")
+COMMANDS = ("demo", "info", "convert", "decompose", "focus", "mosaic", "run")
 
 
 class _Commands(click.Group):

@@ -15,6 +15,8 @@ READERS = {
     "Zarr": "store.reader",
     "PolSARpro": "polsarpro",
     "NISAR": "nisar",
+    "Touchstone": "touchstone",
+    "CSV beat records": "beat_csv",
 }
 
 
