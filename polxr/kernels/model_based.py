@@ -54,7 +54,7 @@ def yamaguchi(t: Coherency, model: int, constrain: bool) -> FourPowers:
     t = _deoriented(t) if model >= Y4R else t
 
     helix = 2 * abs(t.t23.imag)  # eq. 16
-    if constrain and 2 * t.t33 - helix < -NOISE * span:  # the volume would be negative
+    if constrain and 2 * t.t33 < helix * (1 - NOISE):  # the volume would be negative
         helix = 0.0
 
     # Which way the cloud of dipoles leans: +1 horizontal, −1 vertical, 0 uniform as in eq. 8.

@@ -1,0 +1,67 @@
+"""Time H/A/alpha and Y4R, 7×7, from a quad-pol SLC: whole processes, side by side."""
+
+import shutil
+import sys
+from pathlib import Path
+
+from harness import POLXR, measure, measure_polsarpro, parser, print_table, s2_folder
+
+PYTHON = """
+import sys, dask, polxr as px
+dask.config.set(num_workers=int(sys.argv[3]))
+px.write(px.{call}, sys.argv[2])
+"""
+CASES = {
+    "H/A/α": (
+        ["h_a_alpha"],
+        "h_a_alpha(px.open(sys.argv[1]), window=7)",
+        "h_a_alpha_decomposition.exe",
+        [word for n in range(1, 10) for word in (f"-fl{n}", int(n in (3, 4, 5)))],
+    ),
+    "Y4R": (
+        ["yamaguchi", "--model", "y4r"],
+        "yamaguchi(px.open(sys.argv[1]), window=7, model='y4r')",
+        "yamaguchi_4components_decomposition.exe",
+        ["-mod", "Y4R"],
+    ),
+}
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument("--no-eigh", action="store_true", help="skip the slow NumPy baseline")
+    options = arguments.parse_args()
+    size, threads, repeats = options.size, options.threads, options.repeats
+    folder = s2_folder(options.scratch, size)
+    store, result = options.scratch / "scene.zarr", options.scratch / "result.zarr"
+    measure([*POLXR, "convert", folder, store], store)
+
+    for title, (method, call, program, flags) in CASES.items():
+        decompose = [*POLXR, "decompose", *method, "--window", 7, "--threads", threads]
+        python = [sys.executable, "-c", PYTHON.format(call=call), folder, result, threads]
+        measure([*decompose, folder, result], result)  # warms the compile and page caches
+        rows = {
+            "polxr, PolSARpro folder": measure(
+                [*decompose, folder, result], result, repeats=repeats
+            ),
+            "polxr, its own Zarr": measure([*decompose, store, result], result, repeats=repeats),
+            "polxr, from Python": measure(python, result, repeats=repeats),
+        }
+        if title == "H/A/α":
+            baseline = [sys.executable, Path(__file__).with_name("baselines.py")]
+            where = [folder, result, size, threads]
+            rows["the bare bytes"] = measure([*baseline, "bytes", *where], result, repeats=repeats)
+            if not options.no_eigh:
+                rows["xarray, Dask and eigh"] = measure([*baseline, "eigh", *where], result)
+        if options.polsarpro:
+            window = ["-iodf", "S2T3" if title == "H/A/α" else "S2", "-nwr", 7, "-nwc", 7]
+            rows["PolSARpro in C"] = measure_polsarpro(
+                options.polsarpro / program, folder, result, size, threads, *window, *flags
+            )
+        print_table(f"{title}, {size} × {size}", rows)
+    for made in (store, result):
+        shutil.rmtree(made)
+
+
+if __name__ == "__main__":
+    main()

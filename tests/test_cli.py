@@ -1,0 +1,140 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.image import imread
+from reference import POL, random_scattering
+
+import polxr as px
+from polxr.plot._reduce import reduced
+
+
+@pytest.fixture
+def s():
+    return random_scattering(azimuth=12, range=10)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, s):
+    """A PolSARpro folder named S2, in the working directory."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "S2").mkdir()
+    (tmp_path / "S2/config.txt").write_text("Nrow\n12\n---------\nNcol\n10\n")
+    for channel, stem in zip(POL, ("s11", "s12", "s21", "s22"), strict=True):
+        s.sel(pol=channel).values.tofile(tmp_path / f"S2/{stem}.bin")
+    return tmp_path
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_demo_shows_blue_sea_green_forest_and_a_red_town(cli):
+    assert cli("demo", "--size", 600).exit_code == 0
+    picture = imread("polxr-demo/powers.png")[..., :3]
+    patches = [picture[330:400, 240:320], picture[300:, 520:], picture[:, :60]]
+    assert [patch.mean((0, 1)).argmax() for patch in patches] == [0, 1, 2]
+    assert px.open("polxr-demo/scene.zarr").data.npartitions == 4
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("yamaguchi --model y4r --window 5", lambda s: px.yamaguchi(s, model="y4r", window=5)),
+        ("freeman-durden --no-constrain", lambda s: px.freeman_durden(s, constrain=False)),
+        (
+            "h_a_alpha --eigenvalues --window 3x1",
+            lambda s: px.h_a_alpha(s, eigenvalues=True, window={"azimuth": 3}),
+        ),
+        (
+            "span --looks 4x2 --window range=3",
+            lambda s: px.span(
+                px.coherency(s, looks={"azimuth": 4, "range": 2}), window={"range": 3}
+            ),
+        ),
+    ],
+)
+def test_decompose_does_what_python_does(cli, s, words, expected):
+    method, *options = words.split()
+    result = cli(
+        "decompose", method, "S2", "out.zarr", *options, "--threads", 2, "--png", "out.png"
+    )
+    assert (result.exit_code, result.stdout) == (0, "")
+    assert "1/1 tiles" in result.stderr
+    xr.testing.assert_equal(px.open("out.zarr"), expected(s))
+    assert imread("out.png").shape[:2] == (expected(s).azimuth.size, expected(s).range.size)
+
+
+def test_convert_and_info(cli, s):
+    assert cli("convert", "S2", "c.zarr", "--to", "covariance", "--looks", "3x1").exit_code == 0
+    xr.testing.assert_equal(px.open("c.zarr"), px.covariance(s, looks={"azimuth": 3}))
+    report = cli("info", "c.zarr").stdout
+    for fact in ("covariance matrices (C3)", "4 azimuth × 10 range", "covariance(window=1"):
+        assert fact in report
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("decompose yamaguchi nowhere new.zarr", "nowhere does not exist"),
+        ("decompose yamaguci S2 new.zarr", "Did you mean 'yamaguchi'"),
+        ("decompose yamaguchi S2 new.zarr --window 4", "must be odd"),
+        ("decompose yamaguchi S2 new.zarr --window big", "not like 7"),
+        ("decompose yamaguchi S2 new.zarr --model y5", "not one of"),
+        ("decompose yamaguchi S2 new.zarr --open colour=red", "no option 'colour'"),
+        ("decompose yamaguchi S2 new.zarr --png new.jpg", "ends in .png"),
+        ("decompose yamaguchi S2 new.zarr --png old.png", "old.png already exists"),
+        ("decompose yamaguchi S2 new.xyz", ".zarr"),
+        ("decompose yamaguchi S2 old.zarr", "already exists"),
+        ("decompose yamaguchi dual.zarr new.zarr", "These methods take it"),
+        ("decompose yamaguchi real.zarr new.zarr", "real-valued"),
+        ("decompose yamaguchi old.zarr old.zarr --overwrite", "its own source"),
+        ("decompose yamaguchi S2 notes.zarr --overwrite", "not a Zarr store"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_changes_nothing(cli, folder, s, words, message):
+    for name, data in {"old": s, "dual": s.sel(pol=["HH", "HV"]), "real": abs(s)}.items():
+        if f"{name}.zarr" in words:
+            px.write(data, f"{name}.zarr")
+    (folder / "notes.zarr").mkdir()
+    (folder / "notes.zarr/thesis.txt").write_text("precious")
+    (folder / "old.png").write_text("precious")
+    before = contents(folder)
+    result = cli(*words.split())
+    assert result.exit_code != 0
+    assert message in result.stderr
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda file: file.unlink(), "s22.bin"),
+        (lambda file: file.write_bytes(bytes(8)), "truncated"),
+    ],
+)
+def test_a_damaged_source_is_refused_before_any_work(cli, folder, damage, message):
+    damage(folder / "S2/s22.bin")
+    result = cli("decompose", "span", "S2", "new.zarr")
+    assert (result.exit_code, message in result.stderr) == (1, True)
+    assert [path.name for path in folder.iterdir()] == ["S2"]
+
+
+def test_a_picture_of_a_large_scene_averages_powers_but_not_angles():
+    values = np.arange(24.0).reshape(4, 6)
+    dims = ("azimuth", "range")
+    result = xr.Dataset({"surface": (dims, values), "alpha": (dims, values, {"units": "degree"})})
+    small = reduced(result.chunk(range=3), longest=3)
+    assert small.surface.values.tolist() == [[3.5, 5.5, 7.5], [15.5, 17.5, 19.5]]
+    assert small.alpha.values.tolist() == [[7, 9, 11], [19, 21, 23]]
+
+
+def test_help_imports_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "polxr", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "decompose" in result.stdout and "click" in imported
+    heavy = {"numpy", "xarray", "dask", "numba", "zarr", "pydantic", "rasterio", "matplotlib"}
+    assert imported & heavy == set()
