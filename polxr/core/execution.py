@@ -1,20 +1,32 @@
 """Run one task for each tile on the active Dask scheduler, and show how far it has got."""
 
 import contextlib
+import logging
+import math
+import re
+import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextvars import ContextVar
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
+from dask.utils import parse_timedelta
+
+from polxr.errors import PolxrError, StorageError
 
 Call = tuple[Any, Sequence[Any]]
 """A small argument, and the keys of the Dask chunks that the call needs."""
 
+NO_WORKERS_TIMEOUT = "distributed.scheduler.no-workers-timeout"
+
+_log = logging.getLogger(__name__)
 _showing = ContextVar("showing_progress", default=False)
 
 
@@ -80,16 +92,86 @@ def _call(function: Callable[..., None], *arguments: Any) -> np.ndarray:
 def _run_distributed(client: Any, work: da.Array, advance: Callable[[], None]) -> None:
     from distributed import as_completed, futures_of
 
-    futures = futures_of(client.persist(work))
+    with _cluster_errors():
+        futures = futures_of(client.persist(work))
+        try:
+            completed, watch = as_completed(futures, loop=client.loop), _WorkerWatch(client)
+            while not completed.is_empty():
+                batch = completed.next_batch(block=False)
+                for future in batch:
+                    if future.status != "finished":
+                        future.result()
+                    advance()
+                watch.wait(progressed=bool(batch))
+        finally:
+            # Now rather than when the traceback is dropped, so that a failed run stops writing.
+            for future in futures:
+                future.release()
+
+
+@contextlib.contextmanager
+def _cluster_errors() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+    from distributed.scheduler import NoWorkerError
+
+    resume = "Running the same command again resumes it."
     try:
-        for future in as_completed(futures, loop=client.loop):
-            if future.status != "finished":
-                future.result()
-            advance()
-    except BaseException:
-        with contextlib.suppress(Exception):  # the scheduler may be what failed
-            client.cancel(futures)
-        raise
+        yield
+    except KilledWorker as error:
+        raise StorageError(
+            f"{error.allowed_failures + 1} workers died on the same tile, most likely out of "
+            f"memory. Give them more memory or fewer threads. {resume}"
+        ) from error
+    except NoWorkerError as error:
+        raise _no_workers(error.timeout) from error
+    except (CancelledError, ClosedClientError) as error:
+        raise StorageError(f"The Dask scheduler was lost or gave up the run. {resume}") from error
+    except (RuntimeError, ModuleNotFoundError) as error:
+        if isinstance(error, PolxrError) or not re.search("deserializ|No module", str(error)):
+            raise
+        raise StorageError(
+            "The cluster could not load the work. The scheduler and every worker need the same "
+            f"versions of polxr and its dependencies as this process. {str(error).strip()[-300:]}"
+        ) from error
+
+
+class _WorkerWatch:
+    """Says so when a run stands still for lack of workers, and ends it if Dask is set to."""
+
+    def __init__(self, client: Any) -> None:
+        self.client, self.told = client, False
+        self.limit = parse_timedelta(dask.config.get(NO_WORKERS_TIMEOUT, None)) or math.inf
+        self.active = self.asked = time.monotonic()
+
+    def wait(self, *, progressed: bool) -> None:
+        time.sleep(0.01)
+        now = time.monotonic()
+        if progressed:
+            self.active = self.asked = now
+        elif now - self.asked > min(2, self.limit):
+            self.asked = now
+            if self._has_workers():
+                self.active, self.told = now, False
+            elif now - self.active > self.limit:
+                raise _no_workers(self.limit)
+            elif not self.told:
+                _log.warning("Waiting for the Dask scheduler to get workers.")
+                self.told = True
+
+    def _has_workers(self) -> bool:
+        try:
+            return bool(self.client.sync(self.client.scheduler.ncores, callback_timeout=2))
+        except (OSError, AttributeError):  # a closed client has no scheduler
+            return True  # it is busy, or else lost, and then the futures will say so
+
+
+def _no_workers(seconds: float) -> StorageError:
+    return StorageError(
+        f"The Dask scheduler has had no workers for {seconds:g} s. Start some, or look in their "
+        "logs. To wait longer, set 'wait' in the cluster file, or Dask's "
+        f"{NO_WORKERS_TIMEOUT}. Running the same command again resumes it."
+    )
 
 
 @contextlib.contextmanager

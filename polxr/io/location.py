@@ -14,14 +14,25 @@ from typing import Any, NamedTuple
 from polxr.errors import InputError, MissingExtraError, MissingFileError, PolxrError, StorageError
 
 TEMPORARY = ".polxr-tmp"
-_URL = re.compile(r"[A-Za-z][\w+.-]+://")
+_URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
+# A password may hold a slash, and so may be told from a port only by what follows the colon.
+_LOGIN = re.compile(r"(?<=://)(?:[^\s/:]*:(?!\d+/)(\S*)|[^\s/]*)@")
+_SECRET_NAME = re.compile("key|secret|token|pass|credential|auth|connection", re.IGNORECASE)
+_AWS_CREDENTIALS = ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN")
 _NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "urllib3", "gcsfs", "azure")
 
 
 def redacted(text: str) -> str:
     """`text` without the user, password and query of any URL in it."""
-    text = re.sub(r"(?<=://)[^\s'\"]*@", "***@", text)
-    return re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]*", r"\1?***", text)
+    return re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]*", r"\1?***", _LOGIN.sub("***@", text))
+
+
+def _secrets(options: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            yield from _secrets(value)
+        elif isinstance(value, str):
+            yield from [value] if _SECRET_NAME.search(str(name)) else _LOGIN.findall(value)
 
 
 class Entry(NamedTuple):
@@ -43,6 +54,10 @@ class Location:
         if not isinstance(where, str | os.PathLike) or not os.fspath(where):
             raise InputError(f"Expected a path or a URL, not {where!r:.80}.")
         text = os.fsdecode(where).removeprefix("file://")
+        if "\0" in text:
+            raise InputError("A path cannot hold a null character.")
+        if not isinstance(storage_options, Mapping | None):
+            raise InputError("storage_options must be a mapping of names to values.")
         if _URL.match(text):
             return cls(text.rstrip("/"), dict(storage_options or {}))
         return cls(os.path.realpath(os.path.expanduser(text)))  # noqa: PTH111 - never raises
@@ -63,14 +78,15 @@ class Location:
 
     @property
     def name(self) -> str:
-        return Path(self.url).name
+        return Path(repr(self)).name
 
     def __truediv__(self, child: str) -> "Location":
         return replace(self, url=str(self.path / child) if self.is_local else f"{self.url}/{child}")
 
     def beside(self, suffix: str) -> "Location":
         """A hidden neighbour, for the locks and unfinished work that belong to this target."""
-        return replace(self, url=f"{self.url.removesuffix(self.name)}.{self.name}.polxr-{suffix}")
+        name = Path(self.url).name
+        return replace(self, url=f"{self.url.removesuffix(name)}.{name}.polxr-{suffix}")
 
     def holds(self, other: str) -> bool:
         """Whether `other`, a path or URL as a Location shows it, is this place or within it."""
@@ -86,15 +102,36 @@ class Location:
         """The fsspec file system, and this location's path in it."""
         from fsspec.core import url_to_fs
 
+        if "?" in self.url or (self.url.startswith(("s3", "gs", "gcs")) and repr(self) != self.url):
+            raise InputError(
+                f"{self} holds a password or a query, which cannot be used here. Give credentials "
+                "in the environment or in storage_options."
+            )
         try:
-            return url_to_fs(self.url, **{"use_listings_cache": False, **self.options})
+            return url_to_fs(self.url, **self.storage_options)
         except ImportError as error:
             cure = ' In the polxr source folder, run: pip install ".[s3]"' * self.url.startswith(
                 "s3"
             )
             raise MissingExtraError(f"{self} cannot be reached: {error}.{cure}") from error
-        except ValueError as error:
-            raise InputError(f"{self} cannot be reached: {redacted(str(error))}") from None
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{self} cannot be reached: {self.reason(error)}") from None
+
+    @property
+    def storage_options(self) -> dict[str, Any]:
+        """For fsspec. Other processes write here too, so no listing may be remembered."""
+        return {**self.options, "use_listings_cache": False}
+
+    def reason(self, error: Exception) -> str:
+        """What `error` says, without this location's credentials. Servers quote them back."""
+        text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        if self.is_local:
+            return text
+        secrets = {*_secrets({**self.options, "": self.url})}
+        secrets |= {os.environ.get(f"AWS_{name}", "") for name in _AWS_CREDENTIALS}
+        for secret in sorted(filter(None, secrets), key=len, reverse=True):
+            text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
+        return redacted(text)
 
     @contextlib.contextmanager
     def errors(self, action: str) -> Iterator[None]:
@@ -105,13 +142,13 @@ class Location:
             raise
         except Exception as error:
             library = type(error).__module__.partition(".")[0]
+            if isinstance(error, TypeError) and self.options:  # clients are made on first use
+                reason = self.reason(error)
+                raise InputError(f"Check the storage_options of {self}: {reason}") from None
             if not isinstance(error, OSError) and library not in _NETWORK_LIBRARIES:
                 raise
             kind = MissingFileError if isinstance(error, FileNotFoundError) else StorageError
-            reason = redacted(
-                getattr(error, "strerror", None) or str(error) or type(error).__name__
-            )
-            failure = kind(f"Could not {action} {self}: {reason}")
+            failure = kind(f"Could not {action} {self}: {self.reason(error)}")
             failure.errno = getattr(error, "errno", None)
             raise failure from (error if self.is_local else None)
 
@@ -123,6 +160,15 @@ class Location:
                 return self.path.read_bytes()
             filesystem, path = self.filesystem()
             return filesystem.cat_file(path)
+        return None
+
+    def entry(self) -> Entry | None:
+        """The file's size and version, or None if there is no such file."""
+        with self.errors("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            if self.is_local:
+                return local_entry(self.url)
+            filesystem, path = self.filesystem()
+            return _entry(filesystem.info(path))
         return None
 
     def write(self, content: Any) -> None:
@@ -149,7 +195,7 @@ class Location:
             found = filesystem.find(path, detail=True)
         root = path.strip("/")
         return {
-            name.strip("/")[len(root) + 1 :]: Entry(info["size"], _version(info))
+            name.strip("/")[len(root) + 1 :]: _entry(info)
             for name, info in found.items()
             if f"{name.strip('/')}/".startswith(f"{root}/") and not name.endswith("/")
         }
@@ -190,6 +236,6 @@ def _local_files(path: str, name: str) -> Iterator[tuple[str, Entry]]:
             yield from _local_files(f"{path}/{child}", f"{name}/{child}" if name else child)
 
 
-def _version(info: Mapping[str, Any]) -> str:
+def _entry(info: Mapping[str, Any]) -> Entry:
     keys = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
-    return next((str(info[key]) for key in keys if info.get(key)), "")
+    return Entry(info["size"] or 0, next((str(info[key]) for key in keys if info.get(key)), ""))

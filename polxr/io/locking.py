@@ -17,6 +17,8 @@ from polxr.errors import PolxrError, TargetExistsError
 from polxr.io.location import Location
 
 LEASE_SECONDS = 60.0
+_SETTLE_SECONDS = 1.0
+_ENDED: set[str] = set()  # this process's leases, which failing storage may have left behind
 
 
 @contextlib.contextmanager
@@ -40,64 +42,89 @@ def _file_lock(target: Location) -> Iterator[Callable[[], None]]:
     try:
         yield lambda: None
     finally:
-        with contextlib.suppress(OSError):
-            path.unlink()
-        lock.release()
+        try:
+            with contextlib.suppress(OSError):
+                path.unlink()
+        finally:
+            lock.release()
 
 
 @contextlib.contextmanager
 def _lease(target: Location) -> Iterator[Callable[[], None]]:
-    """An object that names its holder, who renews it. Object stores have no locks."""
-    lease = target.beside("lock")
-    me = {"id": uuid.uuid4().hex, "machine": _machine(), "pid": os.getpid()}
-
-    def holder() -> dict[str, Any] | None:
-        content = lease.read()
-        return json.loads(content) if content else None
-
-    def record() -> bytes:
-        return json.dumps(me | {"expires": time.time() + LEASE_SECONDS}).encode()
-
-    def confirm() -> None:
-        if (holder() or {}).get("id") != me["id"]:
-            raise PolxrError(f"Another run took over {target} while this one was stalled.")
+    lease, ended = _Lease(target), threading.Event()
 
     def renew() -> None:
         while not ended.wait(LEASE_SECONDS / 6):
             with contextlib.suppress(PolxrError):
-                confirm()
-                lease.write(record())
+                lease.renew()
 
-    if (other := holder()) is not None:
-        if _is_alive(other):
-            raise TargetExistsError(
-                f"Another run is writing {target} now. If it has died, try again in "
-                f"{other['expires'] - time.time():.0f} s."
-            )
-        lease.remove()
-    filesystem, path = lease.filesystem()
-    with target.errors("write"):
-        try:
-            filesystem.pipe_file(path, record(), mode="create")
-        except FileExistsError:
-            raise TargetExistsError(f"Another run is writing {target} now.") from None
-    ended = threading.Event()
+    lease.take()
     renewing = threading.Thread(target=renew, daemon=True)
     renewing.start()
     try:
-        yield confirm
+        yield lease.renew
     finally:
         ended.set()
         renewing.join()
-        with contextlib.suppress(PolxrError):
-            confirm()
-            lease.remove()
+        lease.release()
+
+
+class _Lease:
+    """An object that names its holder, who renews it. Object stores have no locks."""
+
+    def __init__(self, target: Location) -> None:
+        self.target, self.object, self.id = target, target.beside("lock"), uuid.uuid4().hex
+
+    def take(self) -> None:
+        other = self._holder()
+        if other is not None:
+            if _is_alive(other):
+                raise TargetExistsError(
+                    f"Another run is writing {self.target} now. If it has died, try again in "
+                    f"{other['expires'] - time.time():.0f} s."
+                )
+            self.object.remove()
+        filesystem, path = self.object.filesystem()
+        with self.target.errors("write"), contextlib.suppress(FileExistsError):
+            filesystem.pipe_file(path, self._record(), mode="create")
+        if other is not None:
+            time.sleep(_SETTLE_SECONDS)  # a rival that also saw the dead lease may delete ours
+        if not self._is_held():
+            raise TargetExistsError(f"Another run is writing {self.target} now.")
+
+    def renew(self) -> None:
+        if not self._is_held():
+            raise PolxrError(f"Another run took over {self.target} while this one was stalled.")
+        self.object.write(self._record())
+
+    def release(self) -> None:
+        _ENDED.add(self.id)
+        with contextlib.suppress(PolxrError):  # left behind, it expires
+            if self._is_held():
+                self.object.remove()
+
+    def _is_held(self) -> bool:
+        return (self._holder() or {}).get("id") == self.id
+
+    def _holder(self) -> dict[str, Any] | None:
+        content = self.object.read()
+        try:
+            return None if content is None else dict(json.loads(content))
+        except (ValueError, TypeError):
+            return {}
+
+    def _record(self) -> bytes:
+        holder = {"id": self.id, "machine": _machine(), "pid": os.getpid()}
+        return json.dumps(holder | {"expires": time.time() + LEASE_SECONDS}).encode()
 
 
 def _machine() -> str:
-    return f"{socket.gethostname()} {round(psutil.boot_time(), -1)}"
+    """Equal only for processes that see one another's ids, which two containers may not."""
+    namespace = os.path.realpath("/proc/self/ns/pid").rpartition("/")[2]
+    return f"{socket.gethostname()} {round(psutil.boot_time(), -1)} {namespace}"
 
 
 def _is_alive(holder: dict[str, Any]) -> bool:
-    gone = holder["machine"] == _machine() and not psutil.pid_exists(holder["pid"])
-    return time.time() < holder["expires"] and not gone
+    if time.time() >= holder.get("expires", 0) or holder["id"] in _ENDED:
+        return False
+    return holder["machine"] != _machine() or psutil.pid_exists(holder["pid"])

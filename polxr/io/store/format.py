@@ -4,9 +4,11 @@ The root group's ``polxr`` attribute holds the format version, whether every til
 a fingerprint of the run, and what is needed to give the data back as it was.
 """
 
+import hashlib
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +22,7 @@ VERSION = 1
 MARK = "polxr"
 ROOT = "zarr.json"
 METADATA_FILES = (ROOT, ".zgroup", ".zarray", ".zattrs", ".zmetadata")
+_CHUNK_NAME = re.compile(r"(c|[0-9]+)(\.[0-9]+)*")
 
 
 def read_root(store: Location) -> dict[str, Any] | None:
@@ -28,15 +31,35 @@ def read_root(store: Location) -> dict[str, Any] | None:
     if content is None:
         return None
     try:
-        return dict(json.loads(content))
-    except (ValueError, TypeError, RecursionError) as error:
+        root = json.loads(content)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{store / ROOT} is damaged: {error}") from error
+    if not isinstance(root, dict) or not isinstance(root.get("attributes", {}), dict):
+        raise InputError(f"{store / ROOT} is damaged: it is not the metadata of a Zarr store.")
+    return root
 
 
 def read_mark(store: Location) -> dict[str, Any] | None:
-    """polxr's record in the store, if polxr wrote it."""
-    mark = (read_root(store) or {}).get("attributes", {}).get(MARK)
-    return mark if isinstance(mark, dict) else None
+    """polxr's record in the store, if polxr wrote it and no other program has reshaped it."""
+    root = read_root(store) or {}
+    mark = root.get("attributes", {}).get(MARK)
+    if not isinstance(mark, dict):
+        return None
+    # xarray copies attributes, the mark among them, into any store made from this one.
+    sealed = mark.get("format") == VERSION and mark.get("complete")
+    return None if sealed and mark.get("seal") != seal(root) else mark
+
+
+def seal(root: dict[str, Any]) -> str:
+    """A digest of the metadata of all the arrays."""
+    arrays = (root.get("consolidated_metadata") or {}).get("metadata")
+    return hashlib.sha256(json.dumps(arrays, sort_keys=True).encode()).hexdigest()
+
+
+def is_zarr_file(name: str) -> bool:
+    """Whether a file below a store is named as metadata or as a chunk."""
+    last = name.rpartition("/")[2]
+    return last in METADATA_FILES or bool(_CHUNK_NAME.fullmatch(last))
 
 
 @dataclass(frozen=True)
@@ -77,12 +100,17 @@ class ChunkFiles:
     def counts(self) -> tuple[int, ...]:
         return tuple(-(-size // chunk) for size, chunk in zip(self.shape, self.chunks, strict=True))
 
+    @property
+    def chunk_bytes(self) -> int:
+        """Before any compression."""
+        return math.prod(self.chunks) * self.dtype.itemsize
+
     def key(self, index: tuple[int, ...]) -> str:
         return "/".join([self.name, "c", *map(str, index)])
 
     def lacking(self, files: dict[str, Entry]) -> Iterator[tuple[int, ...]]:
         """The chunks that a listing of the store shows to be missing or cut short."""
-        size = math.prod(self.chunks) * self.dtype.itemsize
+        size = self.chunk_bytes
         for index in itertools.product(*map(range, self.counts)):
             entry = files.get(self.key(index))
             if entry is None or not (entry.size > 0 if self.compressed else entry.size == size):

@@ -1,6 +1,7 @@
 """Open Zarr stores: polxr's own as they were written, and any other that xarray reads."""
 
 import json
+import uuid
 from typing import Any
 
 import numpy as np
@@ -9,54 +10,71 @@ from dask.tokenize import tokenize
 
 from polxr.core import geo
 from polxr.core.labels import label_index
-from polxr.core.sources import Chunks, Region, Source, lazy, relative, shape_of, tile_shape
-from polxr.core.tiles import chunks_touched
-from polxr.errors import InputError
-from polxr.io import raw
-from polxr.io.location import Location
-from polxr.io.store.format import MARK, METADATA_FILES, ROOT, VERSION, ChunkFiles, read_mark
-from polxr.io.variables import VariableSource, as_polarimetric, tiled_dims
+from polxr.core.sources import Chunks, Source, lazy, tile_shape
+from polxr.errors import InputError, PolxrError
+from polxr.io.location import Entry, Location
+from polxr.io.store.arrays import ChunkedSource, DecodedSource, Opened
+from polxr.io.store.format import (
+    MARK,
+    METADATA_FILES,
+    ROOT,
+    VERSION,
+    ChunkFiles,
+    is_zarr_file,
+    read_mark,
+    read_root,
+)
+from polxr.io.variables import as_polarimetric, tiled_dims
 
 # With any of these, the samples on disk are not the values.
 _DECODED = ("scale_factor", "add_offset", "missing_value", "units", "_Unsigned")
+_ROOTS = (ROOT, ".zgroup", ".zarray")
 
 
 def recognise(location: Location) -> Location | None:
     """The store that `location` is, or that it is a metadata file of."""
     if location.is_local and location.name in METADATA_FILES:
         location = Location.of(location.path.parent)
-    found = any((location / name).read() is not None for name in (ROOT, ".zgroup", ".zarray"))
-    return location if found else None
+    return location if any((location / name).read() is not None for name in _ROOTS) else None
 
 
 def read(store: Location, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
+    opened = Opened(store, (store / ROOT).entry())
     mark = read_mark(store)
+    own = mark is not None
     if mark is not None:
         _check_mark(store, mark)
-    files = store.files()
-    token = tokenize(repr(store), json.dumps(sorted(files.items())))
-    dataset = _open_dataset(store, own=mark is not None)
-    if mark is not None:
-        _check_variables(store, mark, dataset)
+    files = _listing(store)
+    if mark is not None and files:
+        _check_variables(store, mark, files)
+    # Without a listing, only polxr's own fingerprint vouches for the content.
+    state = json.dumps(sorted(files.items())) if files else mark or uuid.uuid4().hex
+    token = tokenize(repr(store), state)
+    dataset = _open_dataset(store, mark, listed=bool(files))
     for name, variable in list(dataset.variables.items()):
-        if variable.ndim == 1 and variable.dtype.kind in "OTU" and name in dataset.dims:
-            dataset.coords[name] = label_index(str(name), variable.values.tolist())
-            dataset[name].attrs = variable.attrs
+        if name in dataset.dims and variable.ndim == 1:
+            if variable.dtype.kind in "OTU" and all(isinstance(v, str) for v in variable.values):
+                dataset.coords[name] = label_index(str(name), variable.values.tolist())
+                dataset[name].attrs = variable.attrs
+        elif variable.dtype.kind in "OTUS" or not variable.size:
+            values = variable.values
+            variable.data = values.astype(object) if values.dtype.kind == "T" else values
         elif name in dataset.coords and variable.ndim < 2:
             variable.load()
         else:
-            layout = _layout(store, str(name), variable)
-            damaged = layout.first_damaged(files) if layout else None
-            if damaged and mark is not None:
-                raise InputError(f"{store} is damaged: chunk {damaged} is missing or truncated.")
-            if layout is None or layout.compressed or damaged:
-                source: Source = VariableSource(variable, store, tokenize(token, name))
-            else:
-                source = _Chunked(store, layout, tokenize(token, name))
-            variable.data = lazy(source, _chunks(dataset, variable, chunks, mark is not None))
+            source = _source(opened, str(name), variable, files, own, tokenize(token, name))
+            variable.data = lazy(source, _chunks(dataset, variable, chunks, own))
         variable.encoding = {}
+    dataset.attrs.pop(MARK, None)
     dataset = geo.link_grid_mapping(dataset)
     return as_polarimetric(dataset) if mark is None else _as_written(dataset, mark)
+
+
+def _listing(store: Location) -> dict[str, Entry]:
+    """The store's files, or none where they cannot be listed, as on a web server."""
+    if store.url.startswith(("http://", "https://")):
+        return {}
+    return {name: entry for name, entry in store.files().items() if is_zarr_file(name)}
 
 
 def _check_mark(store: Location, mark: dict[str, Any]) -> None:
@@ -70,38 +88,86 @@ def _check_mark(store: Location, mark: dict[str, Any]) -> None:
             f"{store} is unfinished: the run that writes it is still going, or was interrupted. "
             "Running the same command again finishes it."
         )
+    if not isinstance(mark.get("variables"), dict) or not {"type", "name"} <= set(mark):
+        raise InputError(f"{store} is damaged: its {MARK!r} attribute is incomplete.")
 
 
-def _check_variables(store: Location, mark: dict[str, Any], dataset: xr.Dataset) -> None:
-    if missing := [name for name in mark["variables"] if name not in dataset.variables]:
-        raise InputError(f"{store} is damaged: {', '.join(missing)} is missing.")
+def _check_variables(store: Location, mark: dict[str, Any], files: dict[str, Entry]) -> None:
+    """Zarr itself skips a lost array, and fills in a lost chunk."""
+    with_chunks = {name.split("/")[0] for name in files if not name.endswith(ROOT)}
+    for name in mark["variables"]:
+        if f"{name}/{ROOT}" not in files:
+            raise InputError(f"{store} is damaged: {name} is missing.")
+        if name not in with_chunks and all(_metadata(store, name).get("shape", [])):
+            raise InputError(f"{store} is damaged: the values of {name} are missing.")
 
 
-def _open_dataset(store: Location, *, own: bool) -> xr.Dataset:
-    remote: dict[str, Any] = {"storage_options": dict(store.options)} if store.options else {}
-    with store.errors("open"):
-        try:
-            return xr.open_dataset(
-                store.path if store.is_local else store.url,
-                engine="zarr",
-                cache=False,
-                consolidated=False,
-                decode_coords="all",
-                mask_and_scale=not own,
-                **remote,
+def _open_dataset(store: Location, mark: dict[str, Any] | None, *, listed: bool) -> xr.Dataset:
+    from zarr.storage import LocalStore
+
+    options: dict[str, Any] = {"decode_coords": "all"} if mark is None else {"decode_cf": False}
+    if not store.is_local:
+        options["storage_options"] = store.storage_options
+    # Given a path as text, xarray and zarr would look for URL syntax in it.
+    where: Any = LocalStore(store.path, read_only=True) if store.is_local else store.url
+    try:
+        with store.errors("open"):
+            dataset = xr.open_dataset(
+                where, engine="zarr", cache=False, consolidated=not listed, **options
             )
-        except (ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{store} is not a Zarr group of arrays with named dimensions: {error}"
-            ) from error
+            return dataset if mark is None else _decoded(dataset, mark["variables"])
+    except PolxrError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RuntimeError) as error:
+        problem = "is damaged" if mark else "is not a Zarr group of arrays with named dimensions"
+        raise InputError(f"{store} {problem}: {store.reason(error)}") from None
+
+
+def _decoded(dataset: xr.Dataset, written: dict[str, Any]) -> xr.Dataset:
+    """Undo the encoding that storing needed, and take no attribute of the user's for more."""
+    arrays = {}
+    for name, entry in written.items():
+        variable = dataset.variables[name]
+        variable.attrs.pop("coordinates", None)
+        arrays[name] = _times(variable, entry["dtype"])
+    coords = {name: arrays.pop(name) for name, entry in written.items() if entry["coord"]}
+    attrs = {key: value for key, value in dataset.attrs.items() if key != "coordinates"}
+    return xr.Dataset(arrays, coords, attrs)
+
+
+def _times(variable: xr.Variable, dtype: str) -> xr.Variable:
+    """`variable` as times or durations, if that is what it was."""
+    calendar = dtype == "object" and "calendar" in variable.attrs
+    if not calendar and not dtype.startswith(("datetime", "timedelta")):
+        return variable
+    unit: Any = "ns" if calendar else np.datetime_data(dtype)[0]
+    times = xr.coders.CFDatetimeCoder(use_cftime=calendar, time_unit=unit)
+    encoded = xr.Dataset({"_": variable.to_base_variable()})
+    return xr.decode_cf(encoded, decode_times=times, decode_timedelta=True).variables["_"]
+
+
+def _source(
+    opened: Opened, name: str, variable: xr.Variable, files: dict[str, Entry], own: bool, token: str
+) -> Source:
+    layout = _layout(opened.store, name, variable)
+    damaged = layout.first_damaged(files) if layout and files else None
+    if damaged and own:
+        raise InputError(f"{opened.store} is damaged: chunk {damaged} is missing or truncated.")
+    # Other programs leave out the chunks that hold only the fill value.
+    if layout is None or damaged or not (files or own):
+        return DecodedSource(variable, opened, token)
+    return ChunkedSource(layout, opened, token, ranges=bool(files))
+
+
+def _metadata(store: Location, name: str) -> dict[str, Any]:
+    return read_root(store / name) or {}
 
 
 def _layout(store: Location, name: str, variable: xr.Variable) -> ChunkFiles | None:
     fill = variable.encoding.get("_FillValue")
     if any(key in variable.encoding for key in _DECODED) or not (fill is None or np.isnan(fill)):
         return None
-    content = (store / name / ROOT).read()
-    layout = ChunkFiles.described_by(name, json.loads(content)) if content else None
+    layout = ChunkFiles.described_by(name, _metadata(store, name))
     return layout if layout and layout.dtype == variable.dtype else None
 
 
@@ -119,35 +185,15 @@ def _chunks(
 
 
 def _as_written(dataset: xr.Dataset, mark: dict[str, Any]) -> xr.DataArray | xr.Dataset:
-    """Undo what storing did: the order of variables and dimensions, and the DataArray's name."""
-    del dataset.attrs[MARK]
-    written = mark["variables"]
+    """Undo what storing did to the order of dimensions, and to a DataArray."""
     arrays = {
-        name: dataset.variables[name].transpose(*written.get(name, [...]))
-        for name in [*written, *dataset.variables]
+        name: dataset.variables[name].transpose(*entry["dims"])
+        for name, entry in mark["variables"].items()
     }
     coords = {name: arrays.pop(name) for name in dataset.coords}
     restored = xr.Dataset(arrays, coords, dataset.attrs)
-    if mark["type"] == "Dataset" or len(arrays) > 1:
+    if mark["type"] == "Dataset":
         return restored
     (array,) = restored.data_vars.values()
     array.name = mark["name"]
     return array
-
-
-class _Chunked(Source):
-    """An uncompressed array, read straight from the parts of its chunk files that are needed."""
-
-    def __init__(self, store: Location, layout: ChunkFiles, token: str) -> None:
-        self.store, self.layout, self.token = store, layout, token
-        self.shape, self.dtype = layout.shape, layout.dtype.newbyteorder("=")
-        self.locations = (repr(store),)
-
-    def read(self, region: Region) -> np.ndarray:
-        layout = self.layout
-        out = np.empty(shape_of(region), self.dtype)
-        for index, chunk, part in chunks_touched(region, layout.chunks):
-            file, within = self.store / layout.key(index), relative(part, chunk)
-            part_of_out = out[relative(part, region)] if region else out
-            raw.read_region(file, layout.chunks, layout.dtype, 0, within, part_of_out)
-        return out

@@ -1,7 +1,6 @@
 """Everything in a store but its tiles: the metadata and the coordinates, as files."""
 
 import json
-import uuid
 import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -15,9 +14,10 @@ from dask.tokenize import tokenize
 import polxr
 from polxr.core import geo
 from polxr.core.labels import image_plane
-from polxr.core.sources import source_of, tile_shape
+from polxr.core.sources import locations_read_by, tile_shape
 from polxr.errors import InputError
-from polxr.io.store.format import MARK, ROOT, VERSION, ChunkFiles
+from polxr.io.store.fingerprint import SourceFiles, identity
+from polxr.io.store.format import MARK, METADATA_FILES, ROOT, VERSION, ChunkFiles, seal
 from polxr.io.variables import tiled_dims
 
 
@@ -31,6 +31,7 @@ class Template:
     layouts: dict[str, ChunkFiles]
     tile: dict[Hashable, int]
     sizes: dict[Hashable, int]
+    sources: SourceFiles
     run: str
     """A fingerprint of the values and their layout."""
 
@@ -49,53 +50,95 @@ def make_template(data: xr.DataArray | xr.Dataset, *, compress: bool = False) ->
         if variable.dtype.kind in "fciub"
         and variable.size
         and (name in dataset.data_vars or variable.ndim > 1)
+        and name not in dataset.xindexes
     }
     plane = image_plane(dataset)
     stored_dims = {name: _stored_order(variable, plane) for name, variable in variables.items()}
     sizes, tile = _tiles(variables, stored_dims)
-
-    skeleton = geo.link_grid_mapping(dataset.drop_encoding())
-    for name, variable in variables.items():
-        shape = [variable.sizes[dim] for dim in stored_dims[name]]
-        empty = da.empty(shape, dtype=variable.dtype.newbyteorder("="), chunks=-1)
-        encoding = skeleton.variables[name].encoding | _encoding(variable.dtype, compress)
-        encoding["chunks"] = tuple(tile.get(dim, variable.sizes[dim]) for dim in stored_dims[name])
-        skeleton[name] = xr.Variable(stored_dims[name], empty, variable.attrs, encoding)
-    for name in set(map(str, skeleton.variables)) - set(variables):
-        variable = skeleton.variables[name].compute()
-        text = variable.dtype.kind in "UT"
-        skeleton[name] = variable.astype(object) if text else variable
-        skeleton.variables[name].encoding["_FillValue"] = None
-
-    files = _encode(skeleton)
-    run = tokenize(
-        polxr.__version__,
-        sorted(item for item in files.items() if item[0] != ROOT),
-        json.loads(files[ROOT])["attributes"],
-        {name: (variable.dims, _identity(variable.data)) for name, variable in variables.items()},
-    )
-    root = json.loads(files[ROOT])
-    root["attributes"][MARK] = {
+    files = _encode(_skeleton(dataset, stored_dims, tile, compress))
+    root = json.loads(files.pop(ROOT))
+    mark = root["attributes"][MARK] = {
         "format": VERSION,
         "version": polxr.__version__,
-        "complete": True,
-        "run": run,
         "type": "Dataset" if isinstance(data, xr.Dataset) else "DataArray",
         "name": data.name if isinstance(data, xr.DataArray) else None,
-        "variables": {name: variable.dims for name, variable in dataset.variables.items()},
+        "variables": {
+            name: {"dims": item.dims, "dtype": item.dtype.name, "coord": name in dataset.coords}
+            for name, item in dataset.variables.items()
+        },
     }
+    arrays = {name: variable.data for name, variable in variables.items()}
+    sources = SourceFiles.now(place for a in arrays.values() for place in locations_read_by(a))
+    run = tokenize(
+        json.dumps(root, sort_keys=True),
+        sorted(item for item in files.items() if not item[0].endswith(ROOT)),
+        {name: identity(array) for name, array in arrays.items()},
+        sources.digests,
+    )
+    mark |= {"seal": seal(root), "run": run, "complete": True}
     files[ROOT] = json.dumps(root, indent=2).encode()
     layouts = {name: _layout(name, files) for name in variables}
-    return Template(files, variables, stored_dims, layouts, tile, sizes, run)
+    return Template(files, variables, stored_dims, layouts, tile, sizes, sources, run)
 
 
 def _as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
     if isinstance(data, xr.DataArray):
-        data = data.to_dataset(name="data" if data.name in (None, *data.coords) else data.name)
+        taken = (None, *data.coords, *data.dims)
+        names = [data.name, *("data" + "_" * count for count in range(len(taken)))]
+        data = data.to_dataset(name=next(name for name in names if name not in taken))
     for name in [*data.variables, *data.dims]:
-        if not isinstance(name, str) or set(name) & set("/\\") or name[:1] in "." or name == ROOT:
+        plain = isinstance(name, str) and name.isprintable() and not set(name) & set("/\\?")
+        if not plain or str(name)[:1] in "." or name in METADATA_FILES:
             raise InputError(f"{name!r} cannot name an array in a store. Rename it.")
+    if stacked := [name for name in data.xindexes if data.xindexes.is_multi(name)]:
+        raise InputError(f"{stacked[0]!r} has a MultiIndex. Use .unstack() or .reset_index().")
     return data
+
+
+def _skeleton(
+    dataset: xr.Dataset,
+    stored_dims: Mapping[str, tuple[Hashable, ...]],
+    tile: Mapping[Hashable, int],
+    compress: bool,
+) -> xr.Dataset:
+    """`dataset` with placeholders for the tiled variables, and the rest as one chunk each."""
+    arrays = {}
+    for name, variable in dataset.variables.items():
+        attrs = _storable(variable.attrs, repr(name))
+        if (dims := stored_dims.get(str(name))) is not None:
+            shape = [variable.sizes[dim] for dim in dims]
+            values: Any = da.empty(shape, dtype=variable.dtype.newbyteorder("="), chunks=-1)
+            encoding = _encoding(variable.dtype, compress)
+            encoding["chunks"] = tuple(tile.get(dim, variable.sizes[dim]) for dim in dims)
+        else:
+            dims, values = variable.dims, variable.values
+            values = values.astype(object) if values.dtype.kind in "UT" else values
+            encoding = {"chunks": tuple(max(size, 1) for size in variable.shape)}
+        encoding |= {} if "_FillValue" in attrs else {"_FillValue": None}
+        arrays[name] = xr.Variable(dims, values, attrs, encoding)
+    coords = xr.Coordinates({name: arrays.pop(name) for name in dataset.coords}, indexes={})
+    attrs = _storable({k: v for k, v in dataset.attrs.items() if k != MARK}, "the data")
+    return geo.link_grid_mapping(xr.Dataset(arrays, coords, attrs))
+
+
+def _storable(attrs: Mapping[Any, Any], owner: str) -> dict[str, Any]:
+    """`attrs` in JSON's types."""
+    stored = {}
+    for name, value in attrs.items():
+        try:
+            stored[name] = json.loads(json.dumps(value, default=_json_form))
+        except (TypeError, ValueError, RecursionError):
+            raise InputError(
+                f"The attribute {name!r} of {owner} ({type(value).__name__}) cannot be stored. "
+                "Make it text, a real number, or a list or mapping of those."
+            ) from None
+    return stored
+
+
+def _json_form(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "fiubUO":
+        return value.tolist()
+    raise TypeError
 
 
 def _stored_order(variable: xr.Variable, plane: list[str]) -> tuple[Hashable, ...]:
@@ -128,7 +171,7 @@ def _encoding(dtype: np.dtype, compress: bool) -> dict[str, Any]:
     fill = {"f": np.nan, "c": complex(np.nan, np.nan), "b": False}.get(dtype.kind, 0)
     # Speckle barely compresses, and decompressing it takes longer than decomposing it.
     compressors = (ZstdCodec(level=1, checksum=True),) if compress else ()
-    return {"_FillValue": None, "fill_value": fill, "compressors": compressors}
+    return {"fill_value": fill, "compressors": compressors}
 
 
 def _encode(skeleton: xr.Dataset) -> dict[str, bytes]:
@@ -138,6 +181,7 @@ def _encode(skeleton: xr.Dataset) -> dict[str, bytes]:
     with warnings.catch_warnings():
         # Not yet in the Zarr 3 specification, but xarray looks for it and other readers ignore it.
         warnings.filterwarnings("ignore", "Consolidated metadata")
+        warnings.filterwarnings("ignore", "The data type .* does not have a Zarr V3 spec")  # bytes
         try:
             store: Any = MemoryStore(content)
             skeleton.to_zarr(
@@ -153,13 +197,3 @@ def _layout(name: str, files: dict[str, bytes]) -> ChunkFiles:
     if layout is None:
         raise InputError(f"Zarr's configuration asks for a layout of {name!r} that polxr lacks.")
     return layout
-
-
-def _identity(array: Any) -> str:
-    """Something that differs whenever the values may."""
-    if source := source_of(array):
-        return source.token
-    layers = getattr(getattr(array, "dask", None), "layers", ())
-    if any("open_dataset" in layer or "open_rasterio" in layer for layer in layers):
-        return uuid.uuid4().hex  # xarray's keys stay the same when a chunk file changes
-    return tokenize(array)

@@ -1,6 +1,8 @@
 """Compute the missing tiles of one or more stores, each where its pixels are."""
 
 import errno
+import logging
+import math
 import time
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -10,13 +12,15 @@ import dask.array as da
 import numpy as np
 from dask.tokenize import tokenize
 
+import polxr
 from polxr.core.execution import run_calls
-from polxr.core.sources import Reading, Source, source_of, whole
-from polxr.errors import PolxrError, StorageError
+from polxr.core.sources import Reading, Source, shape_of, source_of, whole
+from polxr.errors import InputError, PolxrError, StorageError
 from polxr.io.location import Location
 from polxr.io.store.format import ChunkFiles, read_mark
 from polxr.io.store.template import Template
 
+_log = logging.getLogger(__name__)
 _PAUSES = (0.2, 1.0, 4.0)  # seconds before each new attempt at a tile
 _LASTING = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EPERM, errno.EROFS}
 
@@ -63,6 +67,9 @@ def write_tiles(stores: Sequence[tuple[Template, Location]], description: str) -
                 if source is None:
                     keys.append((inputs[-1].name, *(index[axis] for axis in in_memory)))
             arrays.append(_Array(store, template.run, layout, order, source))
+    total = sum(math.prod(array.layout.counts) for array in arrays)
+    if kept := total - sum(len(wanted) for wanted, _ in calls.values()):
+        _log.info("Resuming %s: %s chunks are already written.", description, f"{kept:,}")
     in_client = not any(v.chunks is not None for t, _ in stores for v in t.variables.values())
     run_calls(
         _write_tile,
@@ -99,19 +106,17 @@ def _write_tile(arrays: list[_Array], wanted: list[_Chunk], blocks: list[np.ndar
 
 
 def _attempt(arrays: list[_Array], wanted: list[_Chunk], blocks: list[np.ndarray]) -> None:
-    reading, handed, checked = Reading(), iter(blocks), set()
+    reading, handed, tile = Reading(), iter(blocks), []
     for number, index in wanted:
         array = arrays[number]
-        if array.source is None:
-            block = np.asarray(next(handed))
-        else:
-            block = reading.get(array.source, _region(array, index))
-        if array.store not in checked:
-            _check_still_ours(array)
-            checked.add(array.store)
-        (array.store / array.layout.key(index)).write(
-            _encoded(block.transpose(array.order), array.layout)
-        )
+        source = array.source
+        block = reading.get(source, _region(array, index)) if source else next(handed)
+        tile.append((array, index, np.asarray(block).transpose(array.order)))
+    for array in {array.store: array for array, _, _ in tile}.values():
+        _check_still_ours(array)
+    for array, index, block in tile:
+        _check_block(array, index, block)
+        (array.store / array.layout.key(index)).write(_encoded(block, array.layout))
 
 
 def _region(array: _Array, index: tuple[int, ...]) -> tuple[slice, ...]:
@@ -121,9 +126,31 @@ def _region(array: _Array, index: tuple[int, ...]) -> tuple[slice, ...]:
 
 
 def _check_still_ours(array: _Array) -> None:
+    mark = read_mark(array.store)
+    if mark is None:
+        raise PolxrError(
+            f"{array.store} was deleted while this run was writing it, or a worker cannot see it. "
+            "Workers need the same storage at the same path."
+        )
     # A worker can outlive a killed run, and must not write into the store that replaced it.
-    if (read_mark(array.store) or {}).get("run") != array.run:
-        raise PolxrError(f"{array.store} was deleted or replaced while this run was writing it.")
+    if mark.get("run") != array.run:
+        raise PolxrError(f"{array.store} was replaced while this run was writing it.")
+    if mark.get("version") != polxr.__version__:
+        raise PolxrError(
+            f"A worker has polxr {polxr.__version__}, but this run is on {mark.get('version')}. "
+            "Install the same version everywhere."
+        )
+
+
+def _check_block(array: _Array, index: tuple[int, ...], block: np.ndarray) -> None:
+    """Dask takes an array's shape and type on trust. Padding or casting would hide a wrong one."""
+    region, layout = _region(array, index), array.layout
+    shape = shape_of(tuple(region[axis] for axis in array.order))
+    if block.shape != shape or not np.can_cast(block.dtype, layout.dtype, "same_kind"):
+        raise InputError(
+            f"A chunk of {layout.name!r} came out as {block.dtype} {block.shape}, but its Dask "
+            f"array declares {layout.dtype} {shape}."
+        )
 
 
 def _encoded(block: np.ndarray, layout: ChunkFiles) -> Any:

@@ -1,0 +1,64 @@
+"""Tell whether two runs would write the same values. In doubt, they would not."""
+
+import hashlib
+import re
+import uuid
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+from dask.highlevelgraph import MaterializedLayer
+from dask.tokenize import tokenize
+
+from polxr.core.sources import source_of
+from polxr.io.location import Location
+from polxr.io.store.format import METADATA_FILES, is_zarr_file
+
+_CONSTANT = re.compile(r"(zeros|ones|full|arange|linspace)(_like)?-")
+_IN_MEMORY = re.compile(r"x?array-")
+
+
+def identity(array: Any) -> str:
+    """Something that differs whenever the values may."""
+    if source := source_of(array):
+        return source.token
+    if isinstance(array, da.Array) and not _has_known_inputs(array):
+        return uuid.uuid4().hex  # other libraries' keys stay the same when a file changes
+    return tokenize(array)
+
+
+def _has_known_inputs(array: da.Array) -> bool:
+    graph: Any = array.dask
+    return all(
+        graph.dependencies[name]
+        or hasattr(layer, "polxr_source")
+        or _CONSTANT.match(name)
+        or (_IN_MEMORY.match(name) and isinstance(layer, MaterializedLayer))
+        for name, layer in graph.layers.items()
+    )
+
+
+@dataclass(frozen=True)
+class SourceFiles:
+    """The state of a run's local sources. Their tokens tell only how they were when opened."""
+
+    digests: dict[str, str]
+
+    @classmethod
+    def now(cls, places: Iterable[str]) -> "SourceFiles":
+        local = [place for place in sorted(set(places)) if Location(place).is_local]
+        return cls({place: _digest(Location(place)) for place in local})
+
+    def first_changed(self) -> str | None:
+        current = self.now(self.digests).digests
+        return next((place for place in current if current[place] != self.digests[place]), None)
+
+
+def _digest(place: Location) -> str:
+    # Logs and pictures may come and go in a product's folder, so of folders only stores count.
+    if any((place / name).entry() for name in METADATA_FILES):
+        state: Any = sorted(item for item in place.files().items() if is_zarr_file(item[0]))
+    else:
+        state = None if place.path.is_dir() else place.entry()
+    return hashlib.sha256(repr(state).encode()).hexdigest()
