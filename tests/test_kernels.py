@@ -77,7 +77,7 @@ def test_eight_processes_share_a_cold_cache_and_a_torn_one_is_rebuilt(tmp_path):
     assert [out for out, _ in results] == ["12.0\n"] * 8
     assert {path.name.rpartition("-")[0] for path in tmp_path.iterdir()} == {
         "channels_to_coherency",
-        "slide",
+        "sliding_mean",
         "span",
     }
     written = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nb?")}

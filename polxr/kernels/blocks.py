@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polxr.kernels import strips
+from polxr.kernels import averaging, strips
 from polxr.kernels.pixelwise import PixelKernel, plane_count
 
 
@@ -20,8 +20,7 @@ class Feed:
 
 def real_dtype(dtype: np.dtype) -> np.dtype:
     """The precision of results: single unless the input is double."""
-    double = dtype in (np.dtype("f8"), np.dtype("c16")) or dtype.itemsize > 8
-    return np.dtype("f8" if double or dtype == np.dtype(">f8") else "f4")
+    return np.dtype("f8" if dtype.kind in "fc" and np.finfo(dtype).bits > 32 else "f4")
 
 
 def windowed(
@@ -44,7 +43,7 @@ def windowed(
         return windowed(feed, (0,), kernel, options, flat).reshape(count, *shape)
 
     order = _averaged_last([extent > 0 for extent in reach])
-    samples, parts, sizes = _as_planes(block, order)
+    reader, sizes = _reader(feed, block, order)
     spans = _two_or_more([core[axis] for axis in order], slice(0, 1))
     reaches = _two_or_more([reach[axis] for axis in order], 0)
     windows = [
@@ -53,19 +52,11 @@ def windowed(
     ]
     planes = _plane_table(windows, sizes[:-2])
     rows, columns = (span.stop - span.start for span in spans[-2:])
-    out = np.empty((count, len(planes), rows, columns), samples.dtype)
-    strips.slide(
-        samples,
-        parts,
-        np.array(feed.channels),
-        _address(feed.convert),
-        feed.elements,
-        planes,
-        (int(spans[-2].start), int(spans[-1].start)),
-        (reaches[-2], reaches[-1]),
-        _address(kernel),
-        np.array(options, float),
-        out,
+    out = np.empty((count, len(planes), rows, columns), reader.samples.dtype)
+    corner = (int(spans[-2].start), int(spans[-1].start))
+    settings = np.array(options, float)
+    averaging.slide(
+        reader, planes, corner, (reaches[-2], reaches[-1]), _address(kernel), settings, out
     )
     return _restored(out, shape, order)
 
@@ -73,9 +64,8 @@ def windowed(
 def multilooked(feed: Feed, looks: tuple[int, ...], block: np.ndarray) -> np.ndarray:
     """The block means of a (channel, ...) block. Pixels that fill no whole block are dropped."""
     shape = tuple(size // n for size, n in zip(block.shape[1:], looks, strict=True))
-    last_two = range(len(looks) - 2, len(looks))
-    order = _averaged_last([n > 1 or axis in last_two for axis, n in enumerate(looks)])
-    samples, parts, sizes = _as_planes(block, order)
+    order = _averaged_last([n > 1 for n in looks])
+    reader, sizes = _reader(feed, block, order)
     steps = _two_or_more([looks[axis] for axis in order], 1)
     groups = [
         np.arange(size // n * n).reshape(-1, n)
@@ -83,9 +73,8 @@ def multilooked(feed: Feed, looks: tuple[int, ...], block: np.ndarray) -> np.nda
     ]
     planes = _plane_table(groups, sizes[:-2])
     rows, columns = sizes[-2] // steps[-2], sizes[-1] // steps[-1]
-    out = np.empty((feed.elements, len(planes), rows, columns), samples.dtype)
-    channels, convert = np.array(feed.channels), _address(feed.convert)
-    strips.multilook(samples, parts, channels, convert, planes, (steps[-2], steps[-1]), out)
+    out = np.empty((feed.elements, len(planes), rows, columns), reader.samples.dtype)
+    averaging.multilook(reader, planes, (steps[-2], steps[-1]), out)
     return _restored(out, shape, order)
 
 
@@ -94,7 +83,9 @@ def _address(kernel: PixelKernel | None) -> int:
 
 
 def _averaged_last(averaged: list[bool]) -> list[int]:
-    """An order of axes that puts the averaged ones last, where the strip loops are fastest."""
+    """An order of axes with the averaged ones among the last two, where the loops are fastest."""
+    if not any(averaged[:-2]):
+        return list(range(len(averaged)))
     return sorted(range(len(averaged)), key=averaged.__getitem__)
 
 
@@ -102,8 +93,8 @@ def _two_or_more(values: list, filler: object) -> list:
     return [filler] * (2 - len(values)) + values
 
 
-def _as_planes(block: np.ndarray, order: list[int]) -> tuple[np.ndarray, int, list[int]]:
-    """The block as real (channel, plane, row, column), its parts per sample, and its sizes."""
+def _reader(feed: Feed, block: np.ndarray, order: list[int]) -> tuple[strips.Reader, list[int]]:
+    """A reader of the block with its axes in `order`, and the sizes of those: two at least."""
     real = real_dtype(block.dtype)
     parts = 2 if block.dtype.kind == "c" else 1
     dtype = np.result_type(real, np.complex64) if parts == 2 else real
@@ -111,7 +102,8 @@ def _as_planes(block: np.ndarray, order: list[int]) -> tuple[np.ndarray, int, li
     sizes = _two_or_more(list(moved.shape[1:]), 1)
     samples = moved.reshape(len(block), math.prod(sizes[:-2]), *sizes[-2:]).view(real)
     samples.flags.writeable = False  # one compiled variant, whether or not the block is writable
-    return samples, parts, sizes
+    convert = _address(feed.convert)
+    return strips.make_reader(samples, parts, feed.channels, convert, feed.elements), sizes
 
 
 def _plane_table(members: list[np.ndarray], sizes: list[int]) -> np.ndarray:

@@ -1,0 +1,183 @@
+"""Sliding and block means of the valid pixels, strip by strip.
+
+Every sum is taken afresh in float64 and in one order, never as a running sum, so a pixel's result
+depends on its window alone, to the last bit. Outputs are (element, plane, row, column). Row p of a
+table of `planes` lists the planes of the block that output plane p averages; −1 is none.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polxr.kernels.compiler import compiled, inline
+from polxr.kernels.lanes import LANES, filled, load, store
+from polxr.kernels.pixelwise import STRIDE, run_loop
+from polxr.kernels.strips import CAPACITY, Reader, add_valid, buffer, padded, read_strip
+
+_WIDTH = CAPACITY - LANES  # of a strip of output, so that its halo usually fits too
+
+
+class _Window(NamedTuple):
+    """The rows under a window, kept in a ring of slots, and room for their mean."""
+
+    rows: int
+    columns: int
+    pitch: int
+    """Between the planes of a slot: the elements, the count of valid pixels, the missing flags."""
+    slot_size: int
+    ring: np.ndarray
+    slots: np.ndarray
+    """Where each row starts in the ring, from the top one down."""
+    column_sums: np.ndarray
+    mean: np.ndarray
+
+
+def slide(
+    reader: Reader,
+    planes: np.ndarray,
+    corner: tuple[int, int],
+    reach: tuple[int, int],
+    kernel: int,
+    options: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` with the pixel loop at address `kernel` (0 for none) of the window means.
+
+    `corner` is where `out` starts in the block.
+    """
+    rows, columns = 2 * reach[0] + 1, 2 * reach[1] + 1
+    pitch = padded(_WIDTH + columns - 1) + 8
+    slot_size = (reader.elements + 2) * pitch
+    ring, mean = buffer(rows * slot_size), buffer((reader.elements + 1) * STRIDE)
+    window = _Window(
+        rows, columns, pitch, slot_size, ring, np.empty(rows, np.intp), buffer(pitch), mean
+    )
+    result = buffer(len(out) * STRIDE) if kernel else mean
+    sliding_mean(reader, window, planes, corner, kernel, options, result, out)
+
+
+@compiled
+def sliding_mean(
+    reader: Reader,
+    window: _Window,
+    planes: np.ndarray,
+    corner: tuple[int, int],
+    kernel: int,
+    options: np.ndarray,
+    result: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    _, depth, height, width = out.shape
+    for p in range(depth):
+        for left in range(0, width, _WIDTH):
+            count = min(_WIDTH, width - left)
+            first = corner[1] + left - window.columns // 2
+            for y in range(1 - window.rows, height):
+                for r in range(window.rows):
+                    window.slots[r] = (y + r) % window.rows * window.slot_size
+                row = corner[0] + y + window.rows // 2
+                _fill_last_slot(reader, window, planes, p, row, first, count + window.columns - 1)
+                if y < 0:
+                    continue
+                _take_mean(window, reader.elements, count)
+                if kernel:
+                    run_loop(kernel, window.mean, options, result, padded(count))
+                flags = window.slots[window.rows // 2] + window.slot_size - window.pitch
+                for e in range(len(out)):
+                    at = ((e * depth + p) * height + y) * width + left
+                    for i in range(0, count, LANES):
+                        missing = load(window.ring, flags + window.columns // 2 + i, LANES)
+                        store(out, at + i, count - i, load(result, e * STRIDE + i, LANES) + missing)
+
+
+@inline
+def _fill_last_slot(
+    reader: Reader, window: _Window, planes: np.ndarray, p: int, row: int, first: int, count: int
+) -> None:
+    """Put part of a row, summed over the window's planes, in the ring: zeros outside the block."""
+    slot, pitch = window.slots[window.rows - 1], window.pitch
+    start, stop = max(first, 0), min(first + count, reader.samples.shape[3] // reader.parts)
+    inside = 0 <= row < reader.samples.shape[2]
+    for at in range(slot, slot + window.slot_size, pitch):
+        _clear(window.ring, at, at + (start - first if inside else count))
+        _clear(window.ring, at + stop - first, at + count)
+    fresh = True
+    for k in range(planes.shape[1] if inside else 0):
+        if planes[p, k] < 0:
+            continue
+        for column in range(start, stop, CAPACITY):
+            n, at = min(CAPACITY, stop - column), slot + column - first
+            read_strip(reader, planes[p, k], row, column, n)
+            add_valid(reader, n, window.ring, at, pitch, fresh)
+            for i in range(0, n if k == planes.shape[1] // 2 else 0, LANES):
+                flags = load(reader.missing, i, LANES)
+                store(window.ring, at + window.slot_size - pitch + i, n - i, flags)
+        fresh = False
+
+
+@inline
+def _clear(values: np.ndarray, start: int, stop: int) -> None:
+    for i in range(start, stop, LANES):
+        store(values, i, stop - i, filled(0.0))
+
+
+@inline
+def _take_mean(window: _Window, elements: int, count: int) -> None:
+    """Sum down the ring, then across. The count goes first, since the others are divided by it."""
+    for e in range(elements, -1, -1):
+        for i in range(0, count + window.columns - 1, LANES):
+            total = load(window.ring, window.slots[0] + e * window.pitch + i, LANES)
+            for r in range(1, window.rows):
+                total += load(window.ring, window.slots[r] + e * window.pitch + i, LANES)
+            store(window.column_sums, i, LANES, total)
+        for i in range(0, count, LANES):
+            total = load(window.column_sums, i, LANES)
+            for c in range(1, window.columns):
+                total += load(window.column_sums, i + c, LANES)
+            if e == elements:
+                total = filled(1.0) / total
+            else:
+                total = total * load(window.mean, elements * STRIDE + i, LANES)
+            store(window.mean, e * STRIDE + i, LANES, total)
+
+
+def multilook(reader: Reader, planes: np.ndarray, looks: tuple[int, int], out: np.ndarray) -> None:
+    """Fill `out` with the means of blocks of `looks`."""
+    strip = max(CAPACITY // looks[1], 1)
+    sums = buffer((reader.elements + 1) * strip * looks[1])
+    block_mean(reader, planes, looks, strip, sums, out)
+
+
+@compiled
+def block_mean(
+    reader: Reader,
+    planes: np.ndarray,
+    looks: tuple[int, int],
+    strip: int,
+    sums: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    elements, depth, height, width = out.shape
+    down, across = looks
+    for p in range(depth):
+        for y in range(height):
+            for left in range(0, width, strip):
+                count = min(strip, width - left)
+                pitch = count * across
+                for k in range(planes.shape[1] * down):
+                    plane, row = planes[p, k // down], y * down + k % down
+                    for at in range(0, pitch, CAPACITY):
+                        n = min(CAPACITY, pitch - at)
+                        read_strip(reader, plane, row, left * across + at, n)
+                        add_valid(reader, n, sums, at, pitch, k == 0)
+                if across > 1:
+                    for i in range((elements + 1) * count):  # in place: it writes behind its reads
+                        total = 0.0
+                        for c in range(across):
+                            total += sums[np.uintp(i * across + c)]
+                        sums[np.uintp(i)] = total
+                for e in range(elements):
+                    at = ((e * depth + p) * height + y) * width + left
+                    for i in range(0, count, LANES):
+                        number = load(sums, elements * count + i, LANES)
+                        store(out, at + i, count - i, load(sums, e * count + i, LANES) / number)
