@@ -58,25 +58,44 @@ class Node:
             return {key: node.value(as_text) for key, node in self.content.items()}
         if isinstance(self.content, list):
             return [node.value(as_text) for node in self.content]
-        return _scalar(self.content) if self.typed and id(self) not in as_text else self.content
+        value = _scalar(self.content) if self.typed else self.content
+        return self.content if id(self) in as_text and value is not None else value
 
     def validate(self, annotation: Any) -> Any:
         """This value as the type `annotation`."""
         adapter = pydantic.TypeAdapter(annotation)
         as_text: frozenset[int] = frozenset()
         while True:
-            try:
-                return adapter.validate_python(self.value(as_text))
-            except pydantic.ValidationError as error:
-                faults = [(*self._follow(fault["loc"]), fault) for fault in error.errors()]
-            wanted = {
-                id(node)
-                for node, _, fault in faults
-                if fault["type"] in _WANTS_TEXT and node.typed and node.value() is not None
-            }
-            if wanted <= as_text:
-                raise _explained(faults, annotation)
+            result, faults = self._attempt(adapter, as_text)
+            wanted = {id(node) for node, _, fault in faults if fault["type"] in _WANTS_TEXT}
+            if not faults or wanted <= as_text:
+                break
             as_text |= wanted
+        faults = faults or self._truths_for_numbers(adapter, as_text)
+        if faults:
+            raise _explained(faults, annotation)
+        return result
+
+    def _attempt(self, adapter: Any, as_text: frozenset[int]) -> tuple[Any, list["_Fault"]]:
+        try:
+            return adapter.validate_python(self.value(as_text)), []
+        except pydantic.ValidationError as error:
+            return None, [(*self._follow(fault["loc"]), fault) for fault in error.errors()]
+
+    def _truths_for_numbers(self, adapter: Any, as_text: frozenset[int]) -> list["_Fault"]:
+        """Pydantic takes True for 1, but not the word for it."""
+        truths = {id(node) for node in self._leaves() if isinstance(node.value(), bool)}
+        _, faults = self._attempt(adapter, as_text | truths) if truths else (None, [])
+        fine = {id(node) for node, _, fault in faults if fault["type"] == "bool_type"}
+        numeric = [item for item in faults if item[2]["type"] in ("int_parsing", "float_parsing")]
+        return [item for item in numeric if id(item[0]) in truths and id(item[0]) not in fine]
+
+    def _leaves(self) -> Iterator["Node"]:
+        if isinstance(self.content, str):
+            yield self
+            return
+        for child in self.content.values() if isinstance(self.content, dict) else self.content:
+            yield from child._leaves()
 
     def _follow(self, location: Keys) -> tuple["Node", Keys]:
         """The node at pydantic's location, which also names the branches of unions."""
@@ -88,6 +107,9 @@ class Node:
         return node, tuple(keys)
 
 
+_Fault = tuple[Node, Keys, Any]
+
+
 def _scalar(text: str) -> Any:
     if text.lower() in ("", "~", "null"):
         return None
@@ -96,7 +118,7 @@ def _scalar(text: str) -> Any:
     return float(text) if _REAL.fullmatch(text) else _WORDS.get(text.lower(), text)
 
 
-def _explained(faults: list[tuple[Node, Keys, Any]], annotation: Any) -> InputError:
+def _explained(faults: list[_Fault], annotation: Any) -> InputError:
     # A misspelt key also shows as a missing one, and the deepest fault is the most exact.
     node, keys, fault = max(faults, key=lambda f: (f[2]["type"] == "extra_forbidden", len(f[1])))
     if fault["type"] == "extra_forbidden":
@@ -111,7 +133,8 @@ def _explained(faults: list[tuple[Node, Keys, Any]], annotation: Any) -> InputEr
         reason = next(text for text in here if not text.startswith("Input should be"))
         return node.error(f"{node.name}: {reason.removeprefix('Value error, ').rstrip('.')}.")
     kinds = [re.sub(r", (unable|got) .*|(?<=a )valid ", "", kind) for kind in kinds]
-    return node.error(f"{node.name} should be {' or '.join(dict.fromkeys(kinds))}.")
+    wanted = " or ".join(dict.fromkeys(kinds)).replace("a integer", "a whole number")
+    return node.error(f"{node.name} should be {wanted.replace('a string', 'text')}.")
 
 
 def _keys_at(annotation: Any, keys: Keys) -> Iterator[str]:
@@ -141,8 +164,8 @@ def read_yaml(path: Path) -> Node:
     except yaml.MarkedYAMLError as error:
         number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
         tabbed = lines[number].lstrip(" ").startswith("\t")
-        reason = "indent with spaces, not tabs" if tabbed else error.problem
-        reason = f"{reason}. Text that starts with * or {{, or holds ': ', needs quotes"
+        hint = "Check the indentation, and quote text that starts with * or holds { or ': '"
+        reason = "indent with spaces, not tabs" if tabbed else f"{error.problem}. {hint}"
         raise InputError(f"{path}, line {number + 1}: not valid YAML: {reason}.") from None
     except yaml.reader.ReaderError as error:
         number = text.count("\n", 0, text.find(chr(max(error.character, 0))))

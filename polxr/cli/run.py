@@ -1,0 +1,62 @@
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from polxr.cli import options
+from polxr.errors import PolxrError
+
+if TYPE_CHECKING:
+    from polxr.pipeline.definition import Pipeline
+
+
+class _Refused(click.ClickException):
+    exit_code = 2
+
+
+@click.command()
+@click.argument("pipeline", type=click.Path(path_type=Path))
+@click.option("--dry-run", is_flag=True, help="Check every scene and size the work; write nothing.")
+@click.option("--report", metavar="FILE", help="Where the JSON report goes.")
+@options.computing
+def run(
+    pipeline: Path,
+    dry_run: bool,
+    report: str | None,
+    computing: AbstractContextManager[None],
+    overwrite: bool,
+) -> None:
+    """Run the steps in a YAML file on each of its scenes.
+
+    Products that are up to date are left alone. Exits with 0 if all are complete, 1 if any failed,
+    and 2 if the file was refused before any work.
+    """
+    from polxr.pipeline.definition import load_pipeline
+    from polxr.pipeline.report import Report
+    from polxr.pipeline.runner import run_pipeline
+
+    try:
+        record = Report(load_pipeline(pipeline, report=report))
+    except PolxrError as error:
+        raise _Refused(str(error)) from error
+    if dry_run:
+        raise click.exceptions.Exit(0 if _describe(record.pipeline, overwrite) else 1)
+    try:
+        run_pipeline(record, computing, overwrite)
+    finally:
+        click.echo(record.summary())
+    raise click.exceptions.Exit(0 if record.status == "succeeded" else 1)
+
+
+def _describe(pipeline: "Pipeline", overwrite: bool) -> bool:
+    from dask.system import CPU_COUNT
+
+    from polxr.pipeline.dry_run import estimates, totals
+
+    found = []
+    for estimate in estimates(pipeline, overwrite=overwrite):
+        click.echo("\n  ".join([estimate.name, *estimate.lines]))
+        found.append(estimate)
+    click.echo(totals(found, click.get_current_context().params["threads"] or CPU_COUNT))
+    return not any(estimate.failed for estimate in found)

@@ -1,0 +1,83 @@
+"""Whether scenes hold the same thing, and whether that thing may be averaged."""
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.labels import MATRIX_DIMS
+from polxr.errors import InputError
+
+WHOLE_DIMS = (*MATRIX_DIMS, "component", "row", "col")
+"""Labelled dimensions whose values belong together in one pixel."""
+
+_ANGLE_UNITS = re.compile(r"deg|rad|°", re.IGNORECASE)
+_ANGLE_NAMES = re.compile(r"alpha|angle|phase|orientation|(?<![a-z])(class|sense)", re.IGNORECASE)
+_POWER_NAMES = re.compile(r"power|eigenvalue|^span$|^[TC][1-3]{2}(_real|_imag)?$")
+_RATIO_NAMES = re.compile(r"anisotropy|fraction|share|\bratio|normali[sz]ed")
+
+
+def variables_of(scene: Any) -> dict[Hashable, xr.DataArray]:
+    return dict(scene.data_vars) if isinstance(scene, xr.Dataset) else {None: scene}
+
+
+def can_average(array: xr.DataArray) -> bool:
+    """Whether it is anything but an angle, a class, a sign or a complex sample."""
+    if array.dtype.kind != "f" or "flag_values" in array.attrs:
+        return False
+    if units := array.attrs.get("units"):
+        return not _ANGLE_UNITS.match(str(units))
+    return not _ANGLE_NAMES.search(f"{array.name} {array.attrs.get('long_name', '')}")
+
+
+def is_power(array: xr.DataArray) -> bool:
+    """Whether it is known to be linear in power: T or C matrices, or a power that is not in dB."""
+    if not can_average(array) or str(array.attrs.get("units")).lower().startswith("db"):
+        return False
+    name = str(array.attrs.get("long_name", array.name))
+    return "element" in array.dims or bool(
+        _POWER_NAMES.search(name) and not _RATIO_NAMES.search(name)
+    )
+
+
+def check_alike(scenes: Sequence[Any]) -> None:
+    """Refuse scenes that differ in anything but where they are and the order of their labels."""
+    first = _content(scenes[0])
+    for number, scene in enumerate(scenes, 1):
+        content = _content(scene)
+        for key in first | content:
+            if first.get(key) != content.get(key):
+                raise InputError(
+                    f"Scene {number} differs from the first in its {key}: "
+                    f"{content.get(key)!s:.200}, not {first.get(key)!s:.200}. Make them alike "
+                    "first, as px.coherency does for matrices."
+                )
+
+
+def _content(scene: Any) -> dict[str, Any]:
+    variables = variables_of(scene)
+    content: dict[str, Any] = {
+        "variables": sorted(map(str, variables)) if isinstance(scene, xr.Dataset) else "one array"
+    }
+    for name, array in variables.items():
+        of = "" if name is None else f" of {name}"
+        content[f"dimensions{of}"] = sorted(map(str, array.dims))
+        content[f"kind of number{of}"] = {"f": "real", "c": "complex"}.get(
+            array.dtype.kind, "whole"
+        )
+        content[f"units{of}"] = array.attrs.get("units") or "1"
+        content[f"classes{of}"] = array.attrs.get("flag_meanings")
+    for dim in set(scene.dims) & set(WHOLE_DIMS):
+        content[f"{dim} labels"] = sorted(scene[dim].values.tolist())
+    return content
+
+
+def common_attrs(items: Sequence[Any]) -> dict[Any, Any]:
+    """The attributes that are the same in all."""
+    return {
+        key: value
+        for key, value in items[0].attrs.items()
+        if all(key in item.attrs and np.array_equal(item.attrs[key], value) for item in items)
+    }

@@ -1,0 +1,1 @@
+"""Pipeline files: what to do with which scenes, checked before any work."""

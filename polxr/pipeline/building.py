@@ -1,0 +1,66 @@
+"""Build the lazy products of a job from its scenes and steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import polxr as px
+from polxr.core.labels import image_plane
+from polxr.errors import InputError, PolxrError
+from polxr.io.writing import Product
+from polxr.pipeline.definition import Job, Output, Pipeline
+from polxr.pipeline.scenes import Scene
+from polxr.pipeline.stack import dated
+from polxr.pipeline.steps import Step
+
+
+@dataclass
+class Builder:
+    pipeline: Pipeline
+    job: Job
+    stages: list[Any] = field(default_factory=list)
+    """The data that a task holds a tile of: what was opened, and the result of each step."""
+    step: Step | None = None
+    """The step that was begun last."""
+
+    def shared(self) -> Any:
+        """The data after the pipeline's own steps."""
+        if not self.pipeline.after:
+            return self._prepared(self.job.scenes[0])
+        scenes, faults = [], []
+        for scene in self.job.scenes:
+            self.stages.clear()
+            try:
+                scenes.append(self._prepared(scene))
+            except PolxrError as error:
+                faults.append(f"\n  {scene.name}: {error}")
+        if faults:  # a result without them would look complete
+            raise InputError(
+                f"{len(faults)} of {len(self.job.scenes)} scenes cannot be used:{''.join(faults)}"
+            )
+        return self._applied(self.pipeline.after, scenes, None)
+
+    def product(self, output: Output, shared: Any) -> Product:
+        scene = None if self.pipeline.after else self.job.scenes[0]
+        return Product(self._applied(output.steps, shared, scene), output.target, **output.options)
+
+    def _prepared(self, scene: Scene) -> Any:
+        opened = px.open(scene.source, **self.pipeline.open_options)
+        self.stages.append(opened)
+        if self.job.name == "stack" and self.pipeline.after:
+            opened = dated(opened, scene)
+        return self._applied(self.pipeline.before, opened, scene)
+
+    def _applied(self, steps: Sequence[Step], data: Any, scene: Scene | None) -> Any:
+        for self.step in steps:
+            data = self.step.apply(data, partial(self._argument, scene))
+            self.stages.append(data)
+        return data
+
+    def _argument(self, scene: Scene | None, text: str) -> Any:
+        array = px.open(self.pipeline.paths.locate(text, scene))
+        if not image_plane(array) and array.nbytes < 1e6:
+            return array.compute()  # a few numbers, such as a calibration: a dry run reads them too
+        self.stages.append(array)
+        return array

@@ -1,0 +1,168 @@
+"""Read a pipeline file and check all that can be checked without opening a scene."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from polxr.io.location import Location
+from polxr.io.yaml_file import Node, read_yaml
+from polxr.pipeline.scenes import Paths, Scene, check_placeholders
+from polxr.pipeline.schema import VERSION, PipelineKeys, ProductKeys
+from polxr.pipeline.steps import Step, read_steps
+
+
+@dataclass(frozen=True)
+class Output:
+    """One product of one job."""
+
+    steps: list[Step]
+    target: Location
+    png: Location | None
+    options: dict[str, Any]
+    """Those of `polxr.io.writing.Product`."""
+    node: Node
+
+
+@dataclass(frozen=True)
+class Job:
+    """What succeeds or fails together: one scene, or all of them where they are combined."""
+
+    name: str
+    scenes: list[Scene]
+    outputs: list[Output]
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    path: Path
+    paths: Paths
+    open_options: dict[str, Any] = field(repr=False)
+    before: list[Step]
+    """The steps that each scene goes through."""
+    after: list[Step]
+    """The step that combines the scenes and those that follow it, if there is one."""
+    jobs: list[Job]
+    report: Location
+
+
+def load_pipeline(path: Path, *, report: str | None = None) -> Pipeline:
+    """The pipeline in a file. `report` stands in for the file's own place for the report."""
+    root = read_yaml(path)
+    version = root["version"].value()
+    if isinstance(version, int) and version > VERSION:
+        raise root["version"].error(f"this polxr reads pipelines up to version {VERSION}. Upgrade.")
+    keys: PipelineKeys = root.validate(PipelineKeys)
+    paths = Paths(path.absolute().parent, keys.storage_options or {})
+    steps = read_steps(root["steps"], per_scene=True)
+    split = next((i for i, step in enumerate(steps) if step.combines), len(steps))
+    before, after = steps[:split], steps[split:]
+    products = [
+        (product, _product_steps(product, root["products"][i], not after), root["products"][i])
+        for i, product in enumerate(keys.products)
+    ]
+    scenes = _scenes(keys, root["inputs"], paths)
+    if after:
+        jobs = [Job(after[0].method.name, scenes, [_output(*p, paths, None) for p in products])]
+    else:
+        jobs = [Job(s.name, [s], [_output(*p, paths, s) for p in products]) for s in scenes]
+
+    own_report = keys.report or f"./{path.stem}.report.json"
+    check_placeholders(keys.report or "", root["report"], per_scene=False)
+    place = Location.of(report, paths.storage_options) if report else paths.locate(own_report)
+    pipeline = Pipeline(path, paths, keys.open or {}, before, after, jobs, place)
+    _check_collisions(pipeline, root)
+    _check_patterns(pipeline, keys, root["inputs"])
+    return pipeline
+
+
+def _product_steps(product: ProductKeys, node: Node, per_scene: bool) -> list[Step]:
+    check_placeholders(product.target, node["target"], per_scene=per_scene)
+    check_placeholders(product.png or "", node["png"], per_scene=per_scene)
+    if product.png is not None and not product.png.lower().endswith(".png"):
+        raise node["png"].error("'png' needs a name that ends in .png.")
+    steps = read_steps(node["steps"], per_scene=per_scene)
+    for step in steps:
+        if step.combines:
+            raise step.node.error(f"{step.method.name} belongs in the pipeline's own steps.")
+    return steps
+
+
+def _scenes(keys: PipelineKeys, node: Node, paths: Paths) -> list[Scene]:
+    scenes: dict[tuple[Location, ...], Scene] = {}
+    for i, item in enumerate(keys.inputs):
+        for scene in paths.scenes(item, node[i]):
+            if scenes.setdefault(tuple(scene.locations), scene) is not scene:
+                raise node[i].error(f"{scene.locations[0]} is among the inputs twice.")
+    return list(scenes.values())
+
+
+def _output(
+    keys: ProductKeys, steps: list[Step], node: Node, paths: Paths, scene: Scene | None
+) -> Output:
+    png = None if keys.png is None else paths.locate(keys.png, scene)
+    options = keys.model_dump(exclude={"target", "steps", "png"})
+    return Output(steps, paths.locate(keys.target, scene), png, options, node)
+
+
+def _written(pipeline: Pipeline) -> Iterator[tuple[Location, Node, Job]]:
+    for job in pipeline.jobs:
+        for output in job.outputs:
+            yield output.target, output.node["target"], job
+            if output.png is not None:
+                yield output.png, output.node["png"], job
+
+
+def _read(pipeline: Pipeline) -> Iterator[Location]:
+    yield Location.of(pipeline.path)
+    for job in pipeline.jobs:
+        steps = [*pipeline.before, *pipeline.after, *(s for o in job.outputs for s in o.steps)]
+        for scene in job.scenes:
+            yield from scene.locations
+            for text in (text for step in steps for text in step.arrays.values()):
+                yield pipeline.paths.locate(text, scene)
+
+
+def _lineage(place: Location) -> list[str]:
+    """A place and the folders that hold it. Without case, as some file systems see them."""
+    parts = place.url.casefold().replace("\\", "/").split("/")
+    return ["/".join(parts[:end]) for end in range(len(parts), 0, -1)]
+
+
+def _check_collisions(pipeline: Pipeline, root: Node) -> None:
+    """Nothing written may be, hold or lie within anything else that is read or written."""
+    written: dict[str, tuple[Location, Node, Job | None]] = {}
+    for place, node, job in [*_written(pipeline), (pipeline.report, root["report"], None)]:
+        _, other_node, other = written.setdefault(_lineage(place)[0], (place, node, job))
+        if other_node is not node:
+            raise node.error(f"{place} is also written by line {other_node.line}.")
+        if other is not job and other and job:
+            raise node.error(
+                f"{other.scenes[0].locations[0]} and {job.scenes[0].locations[0]} would both be "
+                f"written to {place}. Tell them apart with {{name}} or {{parent}}."
+            )
+    read = {_lineage(place)[0]: place for place in _read(pipeline)}
+    for place in read.values():
+        if clash := next((written[name] for name in _lineage(place) if name in written), None):
+            raise clash[1].error(f"writing {clash[0]} would replace the input {place}.")
+    # A pipeline may be kept in the folder of its one scene, and write beside itself.
+    own_folders = set(_lineage(Location.of(pipeline.path)))
+    for place, node, _ in written.values():
+        for name in _lineage(place)[1:]:
+            if name in written or (name in read and name not in own_folders):
+                outer = written[name][0] if name in written else read[name]
+                raise node.error(f"{place} would lie within {outer}. Choose another place.")
+
+
+def _check_patterns(pipeline: Pipeline, keys: PipelineKeys, node: Node) -> None:
+    """The next run, which may be the one that resumes this, must find the same scenes."""
+    places = [*(place for place, _, _ in _written(pipeline)), pipeline.report]
+    for i, item in enumerate(keys.inputs):
+        text = item if isinstance(item, str) else item.source
+        if isinstance(text, str) and pipeline.paths.is_pattern(text):
+            matcher = pipeline.paths.matcher(text)
+            if match := next((place for place in places if matcher.match(place.url)), None):
+                raise node[i].error(
+                    f"this pattern also matches {match}, which the pipeline writes, so the next "
+                    "run would take that for a scene. Write to another folder."
+                )

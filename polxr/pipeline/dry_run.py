@@ -1,0 +1,119 @@
+"""Say what a run would do, reading headers but no images and writing nothing."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import dask
+import xarray as xr
+from dask.utils import format_bytes
+
+from polxr.core.sources import source_of
+from polxr.io.writing import plan
+from polxr.pipeline.building import Builder
+from polxr.pipeline.definition import Job, Pipeline
+from polxr.pipeline.report import described
+from polxr.pipeline.runner import needs_picture
+
+_PROCESS_BYTES = 400 << 20  # Python, the libraries and the compiled kernels
+_COPIES = 2  # a kernel's planes and the named result; a tile and its encoded form
+
+
+class _NeedsPixelsError(BaseException):
+    """A step computes while it is being built. No library may catch this and try another way."""
+
+
+def _refuse(*_: Any, **__: Any) -> NoReturn:
+    raise _NeedsPixelsError
+
+
+@dataclass
+class Estimate:
+    name: str
+    lines: list[str] = field(default_factory=list)
+    tiles: int = 0
+    written: int = 0
+    memory: int = 0
+    """Bytes that one task holds."""
+    unknown: int = 0
+    failed: bool = False
+
+
+def estimates(pipeline: Pipeline, *, overwrite: bool) -> Iterator[Estimate]:
+    for job in pipeline.jobs:
+        estimate = Estimate(job.name)
+        try:
+            with dask.config.set(scheduler=_refuse):
+                _estimate(pipeline, job, estimate, overwrite)
+        except Exception as error:
+            estimate.failed = True
+            estimate.lines.append(f"would fail: {described(error, pipeline)}")
+        yield estimate
+
+
+def _estimate(pipeline: Pipeline, job: Job, estimate: Estimate, overwrite: bool) -> None:
+    builder, shared, built = Builder(pipeline, job), None, []
+    for output in job.outputs:
+        try:
+            shared = builder.shared() if shared is None else shared
+            built.append((output, builder.product(output, shared)))
+        except _NeedsPixelsError:
+            estimate.unknown += 1
+            estimate.lines.append(f"{output.target}: not known until {builder.step} has run")
+    pending = plan([product for _, product in built], overwrite=overwrite, keep_current=True)
+    stale = {writer.target for writer in pending}
+    for output, product in built:
+        needs_picture(output, product, output.target in stale, overwrite)
+        if output.target not in stale:
+            estimate.lines.append(f"{output.target}: up to date")
+            continue
+        data = product.data
+        tiles = max(getattr(array.data, "npartitions", 1) for array in _arrays(data))
+        size = sum(array.nbytes for array in _arrays(data))
+        shape = " × ".join(f"{count} {dim}" for dim, count in data.sizes.items()) or "one value"
+        estimate.lines.append(f"{output.target}: {shape}, {_tiles(tiles)}, {format_bytes(size)}")
+        estimate.tiles += tiles
+        estimate.written += size
+    if stale or estimate.unknown:
+        estimate.memory = _task_bytes(builder.stages)
+
+
+def _arrays(data: Any) -> list[xr.DataArray]:
+    return list(data.data_vars.values()) if isinstance(data, xr.Dataset) else [data]
+
+
+def _task_bytes(stages: list[Any]) -> int:
+    """One tile of every stage with the widest halo, as a task keeps them all until it ends."""
+    arrays = [array for stage in stages for array in _arrays(stage)]
+    halo = max(getattr(source_of(array.data), "halo", 0) for array in arrays)
+    total = 0
+    for array in arrays:
+        tile = getattr(array.data, "chunksize", array.shape)
+        # The halo is summed over the dimensions, so this is both sides of each of two.
+        padded = [min(part + halo, size) for part, size in zip(tile, array.shape, strict=True)]
+        total += math.prod(padded) * array.dtype.itemsize
+    return _COPIES * total
+
+
+def totals(found: list[Estimate], threads: int) -> str:
+    memory = max(estimate.memory for estimate in found)
+    notes = [
+        f"{count} {words}"
+        for count, words in [
+            (sum(estimate.unknown for estimate in found), "not counted"),
+            (sum(estimate.failed for estimate in found), "would fail"),
+        ]
+        if count
+    ]
+    return (
+        f"To write: {_tiles(sum(estimate.tiles for estimate in found))}, "
+        f"{format_bytes(sum(estimate.written for estimate in found))}"
+        f"{''.join(f'; {note}' for note in notes)}.\n"
+        f"Memory per worker: about {format_bytes(_PROCESS_BYTES)}, and {format_bytes(memory)} for "
+        f"each thread ({format_bytes(_PROCESS_BYTES + threads * memory)} with {threads})."
+    )
+
+
+def _tiles(count: int) -> str:
+    return f"{count:,} tile{'s' * (count != 1)}"

@@ -1,0 +1,106 @@
+"""The record of a run, as JSON. Under one version keys may be added, but none changes meaning."""
+
+import dataclasses
+import json
+import re
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+import polxr
+from polxr.errors import PolxrError, TargetExistsError
+from polxr.io.location import redacted
+from polxr.pipeline.definition import Job, Pipeline
+
+VERSION = 1
+MARK = "polxr_report"
+_SAVE_SECONDS = 5.0
+
+Status = Literal["written", "current", "failed", "pending"]
+
+
+@dataclass
+class ProductRecord:
+    target: str
+    png: str | None
+    status: Status = "pending"
+
+
+@dataclass
+class SceneRecord:
+    name: str
+    sources: list[str]
+    products: list[ProductRecord]
+    status: Status = "pending"
+    error: str | None = None
+    seconds: float = 0.0
+
+    @classmethod
+    def of(cls, job: Job) -> "SceneRecord":
+        sources = [repr(place) for scene in job.scenes for place in scene.locations]
+        products = [
+            ProductRecord(repr(output.target), repr(output.png) if output.png else None)
+            for output in job.outputs
+        ]
+        return cls(job.name, sources, products)
+
+
+class Report:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
+        self.scenes = [SceneRecord.of(job) for job in pipeline.jobs]
+        self.status: Literal["running", "succeeded", "failed", "interrupted"] = "running"
+        self.started = self._saved = time.time()
+        content = pipeline.report.read()
+        if content and f'"{MARK}"'.encode() not in content[:100]:
+            raise TargetExistsError(
+                f"{pipeline.report} is not a polxr report, so it is never overwritten. Name "
+                "another file with --report."
+            )
+
+    def save(self) -> None:
+        self._saved = time.time()
+        content = {
+            MARK: VERSION,
+            "polxr_version": polxr.__version__,
+            "pipeline": str(self.pipeline.path.absolute()),
+            "status": self.status,
+            "started": datetime.fromtimestamp(self.started, UTC).isoformat(timespec="seconds"),
+            "seconds": round(self._saved - self.started, 3),
+            "scenes": [dataclasses.asdict(scene) for scene in self.scenes],
+        }
+        try:
+            self.pipeline.report.write(f"{json.dumps(content, indent=2)}\n".encode())
+        except PolxrError as error:
+            raise type(error)(f"{error}. Name another place with --report.") from error
+
+    def save_if_due(self) -> None:
+        if time.time() - self._saved > _SAVE_SECONDS:
+            self.save()
+
+    def summary(self) -> str:
+        counts = Counter(scene.status for scene in self.scenes)
+        words = {"written": "written", "current": "up to date", "failed": "failed"}
+        words["pending"] = "not done"
+        lines = [f"{scene.name} failed: {scene.error}" for scene in self.scenes if scene.error]
+        totals = ", ".join(f"{counts[key]} {word}" for key, word in words.items() if key in counts)
+        return "\n".join([*lines, f"{totals}. Report: {self.pipeline.report}"])
+
+
+def described(error: Exception, pipeline: Pipeline) -> str:
+    """An error's message, without credentials."""
+    text = str(error) if isinstance(error, PolxrError) else f"{type(error).__name__}: {error}"
+    for secret in _secrets({**pipeline.open_options, **pipeline.paths.storage_options}):
+        text = text.replace(secret, "***")
+    return redacted(text)
+
+
+def _secrets(options: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in options.items():
+        if isinstance(value, Mapping):
+            yield from _secrets(value)
+        elif value and re.search("key|secret|token|pass|credential|auth|connection", key.lower()):
+            yield str(value)

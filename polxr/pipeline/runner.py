@@ -1,0 +1,85 @@
+"""Run a pipeline's jobs in turn, carrying on past those that fail."""
+
+import errno
+import logging
+import time
+from contextlib import AbstractContextManager
+
+import polxr as px
+from polxr.errors import TargetExistsError
+from polxr.io.writing import Product, plan, write_planned
+from polxr.pipeline.building import Builder
+from polxr.pipeline.definition import Job, Output, Pipeline
+from polxr.pipeline.report import Report, SceneRecord, described
+
+log = logging.getLogger("polxr")
+
+
+def run_pipeline(report: Report, computing: AbstractContextManager[None], overwrite: bool) -> None:
+    """Run `report`'s pipeline within `computing`. However that ends, the report says how."""
+    report.save()
+    try:
+        with computing:
+            _run_jobs(report, overwrite)
+        done = all(scene.status in ("written", "current") for scene in report.scenes)
+        report.status = "succeeded" if done else "failed"
+    except BaseException as error:
+        report.status = "failed" if isinstance(error, Exception) else "interrupted"
+        raise
+    finally:
+        report.save()
+
+
+def _run_jobs(report: Report, overwrite: bool) -> None:
+    pipeline = report.pipeline
+    for number, (job, record) in enumerate(zip(pipeline.jobs, report.scenes, strict=True), 1):
+        log.info("[%d/%d] %s", number, len(pipeline.jobs), job.name)
+        start = time.perf_counter()
+        try:
+            _run_job(pipeline, job, record, overwrite)
+        except Exception as error:  # whatever a damaged file makes a library raise
+            record.status, record.error = "failed", described(error, pipeline)
+            for product in record.products:
+                product.status = "failed" if product.status == "pending" else product.status
+            log.error("%s failed: %s", job.name, record.error)
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                return  # every later scene would fail too
+        finally:
+            record.seconds = round(time.perf_counter() - start, 3)
+        report.save_if_due()
+
+
+def _run_job(pipeline: Pipeline, job: Job, record: SceneRecord, overwrite: bool) -> None:
+    builder = Builder(pipeline, job)
+    shared = builder.shared()
+    products = [builder.product(output, shared) for output in job.outputs]
+    pending = plan(products, overwrite=overwrite, keep_current=True)
+    stale = {writer.target for writer in pending}
+    drawn = []
+    for output, product, entry in zip(job.outputs, products, record.products, strict=True):
+        drawn.append(needs_picture(output, product, output.target in stale, overwrite))
+        entry.status = "pending" if output.target in stale or drawn[-1] else "current"
+    if pending:
+        write_planned(pending)
+    for output, draw, entry in zip(job.outputs, drawn, record.products, strict=True):
+        if draw and output.png is not None:
+            from polxr.plot._quicklook import quicklook
+
+            output.png.write(quicklook(px.open(output.target)))
+        entry.status = "written" if entry.status == "pending" else entry.status
+    record.status = "written" if pending or any(drawn) else "current"
+
+
+def needs_picture(output: Output, product: Product, stale: bool, overwrite: bool) -> bool:
+    """Whether a picture is to be drawn. Refuses one that cannot be, or that must be kept."""
+    if output.png is None:
+        return False
+    from polxr.plot._quicklook import drawable
+
+    drawable(product.data)
+    # With --overwrite always: a run may have been stopped between a product and its picture.
+    if overwrite or not output.png.files():
+        return True
+    if stale:
+        raise TargetExistsError(f"{output.png} already exists. To replace it, use --overwrite.")
+    return False

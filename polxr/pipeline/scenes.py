@@ -1,0 +1,133 @@
+"""Find the scenes that a pipeline names, and the paths that go with each."""
+
+import glob
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+from fsspec.utils import glob_translate
+
+from polxr.errors import suggestion
+from polxr.io.location import Location, redacted
+from polxr.io.yaml_file import Node
+from polxr.pipeline.schema import InputKeys
+
+_PLACEHOLDER = re.compile(r"\{(\w*)\}")
+_SUFFIX = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,5}$")  # not the ".1__A" of a product's name
+_DATE = re.compile(r"(?<![0-9])((?:19|20)[0-9]{2})([-_]?)([01][0-9])\2([0-3][0-9])(?![0-9])")
+
+
+@dataclass(frozen=True)
+class Scene:
+    source: Location | dict[str, Location]
+    """One product, or a file for each channel."""
+    name: str
+    parent: str
+    time: np.datetime64 | None = None
+
+    @property
+    def locations(self) -> list[Location]:
+        return list(self.source.values()) if isinstance(self.source, dict) else [self.source]
+
+    @property
+    def named_date(self) -> np.datetime64 | None:
+        """The first date in the name, or in that of the folder."""
+        for match in _DATE.finditer(f"{self.name}/{self.parent}"):
+            if (date := _time(f"{match[1]}-{match[3]}-{match[4]}")) is not None:
+                return date
+        return None
+
+
+@dataclass(frozen=True)
+class Paths:
+    """How the text in a pipeline file names places."""
+
+    folder: Path
+    storage_options: Mapping[str, Any] = field(repr=False)
+
+    def locate(self, text: str, scene: Scene | None = None) -> Location:
+        if scene is not None:  # in one pass, so that a scene's name stays text
+            text = _PLACEHOLDER.sub(lambda match: getattr(scene, match[1]), text)
+            text = (
+                f"./{text}" if text.startswith("~") and "~" in scene.name + scene.parent else text
+            )
+        return Location.of(self._absolute(text), self.storage_options)
+
+    def _absolute(self, text: str) -> str:
+        if "://" in text:
+            return text
+        return os.path.abspath(self.folder / os.path.expanduser(text))  # noqa: PTH100, PTH111
+
+    def scenes(self, item: str | InputKeys, node: Node) -> Iterator[Scene]:
+        keys = InputKeys(source=item) if isinstance(item, str) else item
+        time = None if keys.time is None else _time(keys.time)
+        if keys.time is not None and time is None:
+            raise node["time"].error("'time' should be like 2024-05-17 or 2024-05-17T06:30:00.")
+        if keys.name is not None and (set(keys.name) & set("/\\") or not keys.name.strip(".")):
+            raise node["name"].error("'name' should be a name, not a path.")
+        if isinstance(keys.source, dict):
+            channels = {label: self.locate(text) for label, text in keys.source.items()}
+            name, parent = self._names(next(iter(keys.source.values())))
+            yield Scene(channels, keys.name or name, parent, time)
+            return
+        matches = self._matches(keys.source) if self.is_pattern(keys.source) else [keys.source]
+        if not matches:
+            raise node.error(f"nothing matches {redacted(self._absolute(keys.source))}.")
+        for match in matches:
+            name, parent = self._names(match)
+            yield Scene(self.locate(match), keys.name or name, parent, time)
+
+    def is_pattern(self, text: str) -> bool:
+        if "://" in text:
+            return "*" in text.partition("?")[0]
+        return glob.has_magic(text) and not os.path.lexists(self._absolute(text))
+
+    def matcher(self, pattern: str) -> re.Pattern[str]:
+        """What the places that `pattern` finds look like."""
+        parts = pattern.rstrip("/").split("/")
+        first = next(i for i, part in enumerate(parts) if glob.has_magic(part))
+        root = self.locate("/".join(parts[:first]) + "/" if first else ".").url.rstrip("/")
+        return re.compile(f"{re.escape(root)}/{glob_translate('/'.join(parts[first:]))}")
+
+    def _matches(self, pattern: str) -> list[str]:
+        if "://" not in pattern.removeprefix("file://"):
+            pattern = os.path.expanduser(pattern.removeprefix("file://"))  # noqa: PTH111
+            found = glob.glob(pattern, root_dir=self.folder, recursive=True)  # noqa: PTH207
+            return sorted(os.path.join(self.folder, path) for path in found)  # noqa: PTH118
+        location = self.locate(pattern)
+        filesystem, path = location.filesystem()
+        with location.errors("list"):
+            found = [name.rstrip("/") for name in filesystem.glob(path)]
+        # Joined to the pattern's own start, which the file system's names may have lost.
+        fixed = path.partition("*")[0]
+        start = location.url.partition("*")[0]
+        shown = (name for name in found if not PurePath(name).name.startswith("."))
+        return sorted(start + name.removeprefix(fixed) for name in shown)
+
+    def _names(self, text: str) -> tuple[str, str]:
+        """Taken before links are followed, and never from a URL's password or query."""
+        path = PurePath(redacted(self._absolute(text)).replace("?***", "").replace("***@", ""))
+        return _SUFFIX.sub("", path.name), path.parent.name
+
+
+def check_placeholders(text: str, node: Node, *, per_scene: bool) -> None:
+    for word in _PLACEHOLDER.findall(text):
+        if word not in ("name", "parent"):
+            raise node.error(
+                f"unknown placeholder {{{word}}}. {suggestion(word, ['name', 'parent'])}"
+            )
+        if not per_scene:
+            raise node.error(f"{{{word}}} has no meaning here, where there is no single scene.")
+
+
+def _time(text: str) -> np.datetime64 | None:
+    try:
+        time = datetime.fromisoformat(text)
+        return np.datetime64(time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time)
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,138 @@
+"""Turn an entry under ``steps:`` into a call of a declared method, with its options checked."""
+
+import functools
+import inspect
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import UnionType
+from typing import Any, Union, get_args, get_origin
+
+import pydantic
+import xarray as xr
+
+from polxr.core.declaration import Method, all_methods, find_method, takes_array
+from polxr.errors import InputError, PolxrError, suggestion
+from polxr.io.yaml_file import Node
+from polxr.methods.mosaic import mosaic
+from polxr.pipeline.scenes import check_placeholders
+from polxr.pipeline.selection import select
+from polxr.pipeline.stack import stack
+
+_COMBINING = {"mosaic": mosaic, "stack": stack}
+_OWN: dict[str, Callable[..., Any]] = {**_COMBINING, "select": select}
+
+
+@dataclass(frozen=True)
+class Step:
+    method: Method
+    options: dict[str, Any]
+    arrays: dict[str, str]
+    """The options that name a product to open."""
+    node: Node
+
+    @property
+    def combines(self) -> bool:
+        """Whether it makes one result of all the scenes."""
+        return self.method.name in _COMBINING
+
+    def __str__(self) -> str:
+        return f"{self.method.name} (line {self.node.line})"
+
+    def apply(self, data: Any, open_array: Callable[[str], Any]) -> Any:
+        try:
+            arrays = {name: open_array(text) for name, text in self.arrays.items()}
+            result = self.method.function(data, **self.options, **arrays)
+        except PolxrError as error:
+            raise type(error)(f"{self}: {error}") from error
+        if not isinstance(result, xr.DataArray | xr.Dataset):
+            raise InputError(f"{self} gives no array, so it can be used only in Python.")
+        return result
+
+
+def read_steps(node: Node, *, per_scene: bool) -> list[Step]:
+    """The steps listed in `node`, if it is a list."""
+    steps = []
+    for entry in node.content if isinstance(node.content, list) else []:
+        steps.append(_read_step(entry, per_scene))
+        if steps[-1].combines and not per_scene:
+            raise entry.error("scenes can be combined only once.")
+        per_scene &= not steps[-1].combines
+    return steps
+
+
+def _read_step(node: Node, per_scene: bool) -> Step:
+    if isinstance(node.content, str) and node.content:
+        name, given = node.content, Node(node.path, node.line, {})
+    elif isinstance(node.content, dict) and len(node.content) == 1:
+        ((name, given),) = node.content.items()
+    else:
+        raise node.error(
+            "a step is one method with its options, as in 'span: {window: 5}'. Options on lines "
+            "of their own are indented further than the method's name."
+        )
+    method = _method(name, node)
+    if not isinstance(given.content, dict) and given.value() is not None:
+        raise given.error(f"the options of {name} need names: {', '.join(method.options)}.")
+    entries = given.content if isinstance(given.content, dict) else {}
+    for option in method.options.values():
+        required = option.default is option.empty and option.kind is not option.VAR_KEYWORD
+        if required and option.name not in entries:
+            raise node.error(f"{method.name} needs the option {option.name!r}.")
+    options, arrays = {}, {}
+    for key, entry in entries.items():
+        option = _option(method, key, entry)
+        if takes_array(option) and _is_path(option, entry):
+            arrays[key] = entry.validate(str)
+            check_placeholders(arrays[key], entry, per_scene=per_scene and name not in _COMBINING)
+        else:
+            options[key] = _value(option, entry)
+    return Step(method, options, arrays, node)
+
+
+def _method(name: str, node: Node) -> Method:
+    if name in _OWN:
+        return Method(_OWN[name], name, None, False)
+    try:
+        return find_method(name)
+    except InputError:
+        known = sorted([*all_methods(), *_OWN])
+        raise node.error(f"there is no method {name!r:.60}. {suggestion(name, known)}") from None
+
+
+def _option(method: Method, key: str, node: Node) -> inspect.Parameter:
+    free = (item for item in method.options.values() if item.kind is item.VAR_KEYWORD)
+    if option := method.options.get(key) or next(free, None):
+        return option
+    raise node.error(f"{method.name} has no option {node.name}. {suggestion(key, method.options)}")
+
+
+def _is_path(option: inspect.Parameter, node: Node) -> bool:
+    if node.value() is None and option.default is None:
+        return False
+    others = [kind for kind in _kinds(option.annotation) if kind is not type(None)]
+    return isinstance(node.value(), str) or not others
+
+
+def _value(option: inspect.Parameter, node: Node) -> Any:
+    kinds = _kinds(option.annotation)
+    if not kinds:
+        raise node.error(f"{node.name} can be given only in Python.")
+    # Inside a model, so that a dataclass among the kinds refuses unknown keys too.
+    field: Any = (functools.reduce(operator.or_, kinds), ...)
+    config = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False)
+    model = pydantic.create_model("Option", __config__=config, value=field)
+    return Node(node.path, node.line, {"value": node}).validate(model).value
+
+
+def _kinds(annotation: Any) -> list[Any]:
+    """The members of a union that text can express."""
+    if get_origin(annotation) in (Union, UnionType):
+        return [kind for member in get_args(annotation) for kind in _kinds(member)]
+    if annotation in (xr.DataArray, xr.Dataset, bytes):
+        return []
+    try:
+        pydantic.TypeAdapter(annotation)
+    except pydantic.PydanticUserError:
+        return [list[float]] if "ndarray" in str(annotation) or "Array" in str(annotation) else []
+    return [annotation]
