@@ -3,3 +3,9 @@ from ._scene import scene as scene
 from ._speckle import speckle as speckle
 from ._sweeps import Scatterer as Scatterer
 from ._sweeps import sweeps as sweeps
+from ._targets import bragg as bragg
+from ._targets import diplane as diplane
+from ._targets import dipole_cloud as dipole_cloud
+from ._targets import helix as helix
+from ._targets import plate as plate
+from ._targets import wire as wire

@@ -1,0 +1,19 @@
+"""The elementary target that each pixel most resembles."""
+
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.core.mapping import map_kernel, single
+from polxr.core.windowing import Window
+from polxr.kernels import coherent
+from polxr.methods._assembly import as_classes
+
+
+@method(namespace="classify")
+def target_type(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
+    """Plate, diplane, wire, left helix or right helix, by the shares of Krogager's amplitudes.
+
+    The classes are 1 to 5 in that order. A pixel without data or without power is 0.
+    """
+    classes = single(map_kernel(data, coherent.target_type, window=window), "target type", "1")
+    return as_classes(classes, coherent.TARGET_TYPES)

@@ -1,0 +1,78 @@
+"""Turn targets about the line of sight, and express them in the circular basis."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.core.labels import C3, CHANNELS, COHERENT, T3, Kind, label_index, layout_of
+from polxr.core.mapping import map_kernel, on_grid, single
+from polxr.kernels import blocks, channels, orientation
+from polxr.kernels.pixelwise import PixelKernel, plane_count
+from polxr.methods._assembly import map_with_angles
+
+_ROTATIONS = {
+    Kind.SCATTERING: (orientation.rotate_channels, CHANNELS),
+    Kind.COHERENCY: (orientation.rotate_coherency, T3),
+    Kind.COVARIANCE: (orientation.rotate_covariance, C3),
+}
+
+
+@method()
+def rotate(data: xr.DataArray, angle: float | xr.DataArray) -> xr.DataArray:
+    """Turn the targets about the line of sight by `angle` degrees, from H toward V.
+
+    A wire at 10° turned by 20° lies at 30°. `angle` may differ from pixel to pixel. The result is
+    of the same kind as `data`: scattering, T or C.
+    """
+    layout = layout_of(data)
+    kernel, labels = _ROTATIONS[layout.kind]
+    if data.sizes[layout.dim] < len(labels):  # one cross-polar channel stands for both
+        labels = ("HH", str(data["pol"].values[layout.positions[1]]), "VV")
+    real = blocks.real_dtype(data.dtype)
+    dtype = np.result_type(real, np.complex64) if layout.dim == "pol" else real
+    array, grid = map_with_angles(
+        partial(_rotated, kernel, layout.positions, dtype),
+        data,
+        {"angle": angle},
+        leading=(len(labels),),
+        dtype=dtype,
+        name="rotate",
+    )
+    return on_grid(array, grid, **{layout.dim: labels}).rename(data.name).assign_attrs(data.attrs)
+
+
+def _rotated(
+    kernel: PixelKernel,
+    positions: tuple[int, ...],
+    dtype: np.dtype,
+    block: np.ndarray,
+    angle: float | np.ndarray,
+) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        doubled = np.radians(angle, dtype=float) * 2
+        cos2, sin2 = np.cos(doubled), np.sin(doubled)
+    turn = [cos2 + 1j * sin2] if dtype.kind == "c" else [cos2, sin2]
+    extra = [np.broadcast_to(plane, (1, *block.shape[1:])) for plane in turn]
+    joined = np.concatenate([block, *extra], dtype=dtype)
+    feed = blocks.Feed(
+        (*positions, *range(len(block), len(joined))), None, plane_count(kernel.input)
+    )
+    planes = blocks.windowed(feed, (0,) * (block.ndim - 1), kernel, (), joined)
+    if dtype.kind != "c":
+        return planes
+    result = np.empty(block.shape, dtype)
+    for place, channel in enumerate((0, 1, 2, 3) if len(block) == 4 else (0, 1, 3)):
+        result.real[place], result.imag[place] = planes[2 * channel], planes[2 * channel + 1]
+    return result
+
+
+@method(accepts=COHERENT)
+def to_circular(data: xr.DataArray) -> xr.DataArray:
+    """The scattering matrix in the circular basis, with ``pol`` labelled LL, LR and RR.
+
+    LL = (HH − VV)/2 + j HV, LR = j (HH + VV)/2 and RR = (VV − HH)/2 + j HV.
+    """
+    result = single(map_kernel(data, channels.to_circular), "circular scattering matrix", "1")
+    return result.assign_coords(pol=label_index("pol", ("LL", "LR", "RR"))).rename("circular")

@@ -1,0 +1,117 @@
+"""What a radar with any other antennas would have received."""
+
+import math
+from functools import partial
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.core.labels import COHERENT, grid_dims
+from polxr.core.mapping import describe, map_blocks, map_kernel, on_grid, single
+from polxr.core.windowing import Over, Window
+from polxr.errors import InputError
+from polxr.kernels import synthesis
+from polxr.kernels.optimal_states import SYMMETRIC, kennaugh_matrix
+from polxr.methods._assembly import stacked
+from polxr.methods.matrices import coherency
+from polxr.methods.polarization import State, as_polarization, stokes_of
+
+ANGLES = {"orientation": ("orientation", "degree"), "ellipticity": ("ellipticity", "degree")}
+_SIGNATURE_VALUES = 2**23  # in one chunk
+
+
+@method()
+def kennaugh(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
+    """The real, symmetric 4×4 Kennaugh matrix, along ``row`` and ``col``.
+
+    Antennas with the Stokes vectors t and r receive the power ½ rᵀ K t.
+    """
+    found = map_kernel(data, synthesis.kennaugh, window=window)
+    upper = list(found.data_vars.values())
+    matrix = stacked([upper[index] for index in SYMMETRIC.flat], row=range(4), col=range(4))
+    return single(xr.Dataset({"kennaugh": matrix}, attrs=found.attrs), "Kennaugh matrix", "1")
+
+
+@method()
+def synthesize(
+    data: xr.DataArray, transmit: State, receive: State | None = None, *, window: Window = 1
+) -> xr.DataArray:
+    """The power received with any transmitting and receiving polarisation.
+
+    A state is a Polarization, a name (H, V, L or R), the angle of a linear state, or
+    [orientation, ellipticity] in degrees. `receive` is by default the same as `transmit`.
+    """
+    states = (transmit, transmit if receive is None else receive)
+    return power_at(data, np.stack([as_polarization(state).stokes[1:] for state in states]), window)
+
+
+def power_at(data: xr.DataArray, points: np.ndarray, window: Window) -> xr.DataArray:
+    """The power for two points on the Poincaré sphere, one for each antenna."""
+    result = map_kernel(data, synthesis.received_power, *points.flat, window=window)
+    return single(result, "received power", "1")
+
+
+@method(raster=False)
+def signature(
+    data: xr.DataArray, *, window: Window = 1, over: Over | None = None, step: float = 1.0
+) -> xr.Dataset:
+    """The ``copolar`` and ``crosspolar`` power at every ``orientation`` and ``ellipticity``.
+
+    The angles are `step` degrees apart. Each pixel gets a signature of its own, so select one, or
+    average a region with `over`.
+    """
+    if isinstance(step, bool) or not isinstance(step, Real) or not 0 < float(step) <= 45:
+        raise InputError(f"step must be more than 0 and at most 45 degrees, not {step!r}.")
+    axes = {"orientation": _multiples(step, 90), "ellipticity": _multiples(step, 45)}
+    t = coherency(data, window=window, over=over)
+    if taken := set(axes) & set(t.coords):
+        raise InputError(f"The data already has a coordinate {taken.pop()!r}; rename it.")
+    shape = tuple(map(len, axes.values()))
+    if t.chunks and (dims := grid_dims(t)):
+        side = (_SIGNATURE_VALUES / math.prod(shape)) ** (1 / len(dims))
+        t = t.chunk(dict.fromkeys(dims, max(int(side), 1)))
+
+    coords = {dim: (dim, at, {"long_name": dim, "units": "degree"}) for dim, at in axes.items()}
+    powers = {}
+    for name, sign in (("copolar", 1), ("crosspolar", -1)):
+        function = partial(_signature, sign, *axes.values())
+        array = map_blocks(function, t, leading=shape, dtype=t.dtype, name=name)
+        powers[name] = on_grid(array, t, **axes).assign_coords(coords).drop_attrs(deep=False)  # type: ignore[arg-type]
+    return describe(
+        xr.Dataset(powers, attrs=on_grid(t.data[0], t).attrs),
+        copolar=("co-polar power", "1"),
+        crosspolar=("cross-polar power", "1"),
+    )
+
+
+def _multiples(step: float, limit: float) -> np.ndarray:
+    count = math.floor(limit / step)
+    return np.arange(-count, count + 1) * float(step)
+
+
+def _signature(
+    sign: int, orientation: np.ndarray, ellipticity: np.ndarray, t: np.ndarray
+) -> np.ndarray:
+    sent = stokes_of(orientation[:, None], ellipticity)
+    received = np.concatenate([sent[:1], sign * sent[1:]])
+    of_elements = np.stack([kennaugh_matrix(element) for element in np.eye(9)])
+    weights = np.einsum("roe,nrc,coe->oen", received, of_elements, sent, optimize=True) / 2
+    return np.maximum(np.tensordot(weights, t, 1), 0).astype(t.dtype)
+
+
+@method(accepts=COHERENT)
+def characteristic_states(data: xr.DataArray) -> xr.Dataset:
+    """The states of greatest and of zero co-polar power: ``maximum``, ``null1`` and ``null2``.
+
+    Gives ``orientation`` and ``ellipticity`` along ``state``. One of them, selected with ``.sel``,
+    can be given to `synthesize`.
+    """
+    found = map_kernel(data, synthesis.characteristic_states)
+    states = ("maximum", "null1", "null2")
+    angles = {
+        angle: stacked([found[f"{state}_{angle}"] for state in states], state=states)
+        for angle in ANGLES
+    }
+    return describe(xr.Dataset(angles, attrs=found.attrs), **ANGLES)
