@@ -1,0 +1,5 @@
+"""Land classes from scattering mechanisms and Wishart statistics."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

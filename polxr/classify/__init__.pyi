@@ -1,0 +1,5 @@
+from ._centres import centres as centres
+from ._target_type import target_type as target_type
+from ._wishart import supervised_wishart as supervised_wishart
+from ._wishart import wishart as wishart
+from ._zones import h_alpha as h_alpha

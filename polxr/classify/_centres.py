@@ -1,0 +1,108 @@
+"""Class centres: kept in the attributes of a class map, and given back as matrices."""
+
+import json
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from polxr.classify._maps import as_class_map
+from polxr.classify._passes import MOST_CLASSES, as_pixels, matrices_of
+from polxr.classify._rules import Nearest
+from polxr.core.declaration import method
+from polxr.core.labels import C2, T3, grid_dims, label_index
+from polxr.core.mapping import map_blocks, on_grid
+from polxr.errors import InputError
+
+# JSON text, which every format keeps, and which holds each float exactly.
+_ATTRIBUTE = "wishart_centres"
+
+
+@dataclass(frozen=True)
+class Centres:
+    values: np.ndarray
+    """(element, class number), NaN where a number has no centre."""
+    names: dict[int, str]
+
+    def classify(self, matrices: xr.DataArray) -> xr.DataArray:
+        """The lazy map of the nearest centre, which keeps the centres."""
+        if len(self.values) != len(matrices):
+            kinds = ("quad", "dual") if len(self.values) == len(T3) else ("dual", "quad")
+            raise InputError("The centres are {}-pol, but the data is {}-pol.".format(*kinds))
+        rule = Nearest.of(self.values)
+        if not rule.numbers.size:
+            raise InputError("No class has a centre: each is empty, or its matrix is zero or NaN.")
+        function = partial(_classes, rule)
+        classes = map_blocks(function, matrices, leading=(), dtype=np.uint8, name="wishart")
+        kept = [
+            [number, name, self.values[:, number].tolist() if number in rule.numbers else None]
+            for number, name in self.names.items()
+        ]
+        result = as_class_map(on_grid(classes, matrices), "Wishart class", self.names)
+        return result.assign_attrs({"units": "1", _ATTRIBUTE: json.dumps(kept)})
+
+    @classmethod
+    def kept_in(cls, given: xr.DataArray) -> "Centres":
+        """The centres of a class map, or of matrices along one dimension."""
+        if isinstance(given, xr.DataArray) and {"element", "pol"} & set(given.dims):
+            return cls._of_matrices(given)
+        try:
+            kept = json.loads(given.attrs[_ATTRIBUTE])
+            known = {int(number): centre for number, _, centre in kept if centre}
+            return cls._of(known, {int(number): str(name) for number, name, _ in kept})
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                "Expected a map made by wishart or supervised_wishart, with its "
+                f"{_ATTRIBUTE!r} attribute intact, or matrices along a 'class' dimension."
+            ) from error
+
+    @classmethod
+    def _of_matrices(cls, given: xr.DataArray) -> "Centres":
+        if grid_dims(given) != ["class"]:
+            raise InputError(
+                f"Centres must be matrices along one dimension, 'class', not {grid_dims(given)}."
+            )
+        labelled = "class" in given.coords
+        labels = given["class"].values.tolist() if labelled else range(1, given.sizes["class"] + 1)
+        named = all(isinstance(label, str) for label in labels)
+        numbers = range(1, len(labels) + 1) if named else labels
+        if not labels or len(set(numbers) & set(range(1, MOST_CLASSES + 1))) < len(labels):
+            raise InputError(
+                f"Classes need names, or different numbers from 1 to {MOST_CLASSES}, not {labels}."
+            )
+        numbers = list(map(int, numbers))
+        default = labels if named else [f"class_{number}" for number in numbers]
+        names = given["name"].values if "name" in given.coords else default
+        return cls._of(
+            dict(zip(numbers, matrices_of(given, 1).values.T.tolist(), strict=True)),
+            {n: "_".join(str(name).split()) for n, name in zip(numbers, names, strict=True)},
+        )
+
+    @classmethod
+    def _of(cls, known: dict[int, list[float]], names: dict[int, str]) -> "Centres":
+        rows = np.array(list(known.values()), float)
+        values = np.full((rows.shape[-1], max(names) + 1), np.nan)
+        values[:, list(known)] = rows.T
+        return cls(values, names)
+
+
+def _classes(rule: Nearest, block: np.ndarray) -> np.ndarray:
+    return rule(as_pixels(block)).reshape(block.shape[1:])
+
+
+@method(accepts=None, raster=False, namespace="classify")
+def centres(classes: xr.DataArray) -> xr.DataArray:
+    """The centres of a Wishart class map, as T (or dual-pol C) along the dimension ``class``.
+
+    An empty class is NaN. Any method takes the result, and so does ``wishart(centres=...)``.
+    """
+    kept = Centres.kept_in(classes)
+    labels = T3 if len(kept.values) == len(T3) else C2
+    coords = {
+        "element": label_index("element", labels),
+        "class": list(kept.names),
+        "name": label_index("class", list(kept.names.values())),
+    }
+    values, attrs = kept.values[:, list(kept.names)], {"long_name": "class centre", "units": "1"}
+    return xr.DataArray(values, coords, ("element", "class"), "centres", attrs)

@@ -1,0 +1,151 @@
+"""Stream over a scene and sum its classes. Only the sums come back from the workers."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from polxr.classify._rules import Rule, span_of
+from polxr.core.labels import C2, DUAL, T3, grid_dims, image_plane, layout_of
+from polxr.core.mapping import window_mean
+from polxr.core.sources import lazy, source_of, tile_shape
+from polxr.core.tiles import tiles_of
+from polxr.core.windowing import Window, window_reach
+from polxr.errors import InputError
+from polxr.kernels import blocks, wishart
+from polxr.kernels.matrices import Coherency, DualCovariance
+
+MOST_CLASSES = 255
+
+_skipping = ContextVar("without_fitting", default=False)
+
+
+@contextlib.contextmanager
+def without_fitting() -> Iterator[None]:
+    """Within this, classifiers read nothing and give placeholders, for checking a job."""
+    previous = _skipping.set(True)
+    try:
+        yield
+    finally:
+        _skipping.reset(previous)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What one pass found."""
+
+    centres: np.ndarray
+    """(element, class number) means, NaN for an empty class and for number 0."""
+    pixels: int
+    switched: int
+
+
+def matrices_of(data: xr.DataArray, window: Window) -> xr.DataArray:
+    """The window means of `data` as T3, or C2 if it is dual-pol, with the elements in order."""
+    dual = layout_of(data).kind in DUAL
+    ready = data.dims[0] == "element" and tuple(data["element"].values) in (T3, C2)
+    if ready and not any(window_reach(data, window).values()):
+        return data
+    return window_mean(data, DualCovariance if dual else Coherency, window)
+
+
+def as_pixels(block: np.ndarray) -> np.ndarray:
+    pixels = np.ascontiguousarray(block, blocks.real_dtype(block.dtype)).reshape(len(block), -1)
+    pixels.flags.writeable = False  # one compiled variant, whether or not the block is writable
+    return pixels
+
+
+def tally_rule(matrices: xr.DataArray, count: int, rule: Rule, before: Rule | None = None) -> Tally:
+    """Sum the `count` classes of `rule`, and count the pixels that `before` put elsewhere."""
+    return _stream(partial(_sum_by_rule, count, rule, before), count, matrices)
+
+
+def tally_labels(matrices: xr.DataArray, labels: xr.DataArray) -> Tally:
+    return _stream(_sum_by_label, MOST_CLASSES, matrices, labels)
+
+
+def _sum_by_rule(count: int, rule: Rule, before: Rule | None, block: np.ndarray) -> np.ndarray:
+    pixels = as_pixels(block)
+    classes = rule(pixels)
+    return _sums(count, pixels, classes, before(pixels) if before else classes)
+
+
+def _sum_by_label(block: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    pixels, labels = as_pixels(block), labels.ravel()
+    labels = np.where(labels == labels, labels, 0)  # readers turn a file's "no data" into NaN
+    if (
+        wrong := labels[labels != np.floor(labels.clip(0).astype(float).clip(0, MOST_CLASSES))]
+    ).size:
+        raise InputError(
+            f"labels must be whole numbers from 1 to {MOST_CLASSES}, or 0 for unlabelled, "
+            f"but one is {wrong[0]}."
+        )
+    usable = np.isfinite(pixels).all(0) & (span_of(pixels) > 0)
+    classes = labels.astype(np.uint8) * usable
+    return _sums(MOST_CLASSES, pixels, classes, classes)
+
+
+def _sums(count: int, pixels: np.ndarray, classes: np.ndarray, before: np.ndarray) -> np.ndarray:
+    sums = np.zeros((count + 1, len(pixels) + 2))
+    wishart.tally(pixels, classes, before, sums)
+    return sums[1:]
+
+
+def _stream(function: Callable[..., np.ndarray], count: int, *inputs: xr.DataArray) -> Tally:
+    """Add up `function` over tiles.
+
+    Rounding depends on the order of a sum. So the tiles and their order follow from the scene's
+    shape alone, and not from its chunks, the order of its dimensions or the scheduler.
+    """
+    matrices, plane = inputs[0], image_plane(inputs[0])
+    dims = [*sorted(set(grid_dims(matrices)) - set(plane), key=str), *plane]
+    sizes = {dim: matrices.sizes[dim] for dim in dims}
+    chunks = da.core.normalize_chunks(tuple(tile_shape(sizes).values()), tuple(sizes.values()))
+    arrays = [data.variable.transpose(..., *dims).data for data in inputs]
+    shape = (count, len(arrays[0]) + 2)
+
+    if _skipping.get():
+        parts: Any = [np.ones(shape)]
+    elif any(isinstance(array, da.Array) for array in arrays):
+        parts = _on_scheduler(function, shape, chunks, arrays)
+    else:
+        regions = [region for _, region in tiles_of(chunks)] if dims else [()]
+        parts = (function(*(array[..., *region] for array in arrays)) for region in regions)
+    sums = sum(parts, np.zeros(shape))
+    with np.errstate(invalid="ignore"):
+        means = sums[:, :-2].T / sums[:, -2]
+    centres = np.insert(means, 0, np.nan, axis=1)
+    return Tally(centres, int(sums[:, -2].sum()), int(sums[:, -1].sum()))
+
+
+def _on_scheduler(
+    function: Callable[..., np.ndarray],
+    shape: tuple[int, int],
+    chunks: tuple[tuple[int, ...], ...],
+    arrays: list[Any],
+) -> np.ndarray:
+    grid, operands = tuple(range(2, 2 + len(chunks))), []
+    for array in arrays:
+        leading = array.ndim - len(chunks)
+        tiles, source = (-1,) * leading + chunks, source_of(array)
+        tiled = lazy(source, tiles) if source else da.asarray(array).rechunk(tiles)
+        operands += [tiled, (0,) * leading + grid]
+    sums = da.blockwise(
+        partial(_as_one_cell, function, len(grid)),
+        (*grid, 0, 1),
+        *operands,
+        new_axes={1: shape[1]},
+        adjust_chunks={0: shape[0]} | dict.fromkeys(grid, 1),
+        meta=np.empty((0,) * (len(grid) + 2)),
+    )
+    return sums.compute().reshape(-1, *shape)
+
+
+def _as_one_cell(function: Callable[..., np.ndarray], axes: int, *tiles: np.ndarray) -> np.ndarray:
+    return function(*tiles)[(np.newaxis,) * axes]

@@ -1,0 +1,32 @@
+"""The nine zones of the entropy–alpha plane."""
+
+import xarray as xr
+
+from polxr.classify._maps import as_class_map
+from polxr.core.declaration import method
+from polxr.core.mapping import map_kernel, single
+from polxr.core.windowing import Window
+from polxr.kernels import zones
+
+_NAMES = {
+    1: "high_entropy_multiple",
+    2: "high_entropy_vegetation",
+    3: "high_entropy_surface",
+    4: "medium_entropy_multiple",
+    5: "medium_entropy_vegetation",
+    6: "medium_entropy_surface",
+    7: "low_entropy_multiple",
+    8: "low_entropy_dipole",
+    9: "low_entropy_surface",
+}
+
+
+@method(namespace="classify")
+def h_alpha(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
+    """The zone of the entropy–alpha plane, numbered 1 to 9 as by Cloude and Pottier (1997).
+
+    A pixel with no data or no power is 0.
+    """
+    long_name = "entropy–alpha zone"
+    found = single(map_kernel(data, zones.zone, window=window), long_name, "1")
+    return as_class_map(found, long_name, _NAMES)

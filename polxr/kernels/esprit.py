@@ -1,0 +1,172 @@
+"""The interferometric phases of two or three scattering centres, by ESPRIT (Yamada et al., 2001).
+
+The dominant eigenvectors of the 6×6 matrix, split by image into E1 and E2, obey E1 = E2 Ψ. The
+eigenvalues of Ψ are the centres' phase factors.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from polxr.kernels.compiler import compiled, inline
+from polxr.kernels.eigen import adjugate, determinant
+from polxr.kernels.matrices import NOISE, Coherency, power, scaled
+from polxr.kernels.squares import Row, Square, full, hermitian_part, times_adjoint, unit
+
+_LANES = 64  # pixels solved side by side, so that each step is a vector operation
+_SWEEPS = 7  # fixed, so that no pixel depends on its neighbours
+_NOISE_FREE = 1e-3  # how near 1 every modulus of a singular matrix must be
+
+
+@inline
+def _unpack(planes: np.ndarray, start: int, count: int, columns: np.ndarray) -> None:
+    """Fill (column, 2·row + part, lane) from planes in the order of `coherence.Pair`.
+
+    Each image is scaled to unit span, so that a gain between them is nothing.
+    """
+    for i in range(count):
+        x = planes[:, start + i]
+        a, b = 1 / (np.float64(x[0]) + x[5] + x[8]), 1 / (np.float64(x[9]) + x[14] + x[17])
+        at = 0
+        for offset, gain in ((0, a), (3, b)):
+            for row in range(offset, offset + 3):
+                _put(columns, row, row, i, gain * x[at], 0.0)
+                at += 1
+                for column in range(row + 1, offset + 3):
+                    _put(columns, row, column, i, gain * x[at], gain * x[at + 1])
+                    at += 2
+        gain = math.sqrt(a * b)
+        for row in range(3):
+            for column in range(3, 6):
+                _put(columns, row, column, i, gain * x[at], gain * x[at + 1])
+                at += 2
+
+
+@inline
+def _put(columns: np.ndarray, row: int, column: int, lane: int, real: float, imag: float) -> None:
+    columns[column, 2 * row, lane] = columns[row, 2 * column, lane] = real
+    columns[column, 2 * row + 1, lane], columns[row, 2 * column + 1, lane] = imag, -imag
+
+
+@inline
+def _orthogonalise(x: np.ndarray, y: np.ndarray, work: np.ndarray) -> None:
+    """One step of one-sided Jacobi: turn two columns until they are orthogonal."""
+    excess, real, imag = work[0], work[1], work[2]
+    for i in range(_LANES):
+        excess[i] = real[i] = imag[i] = 0.0
+    for row in range(0, 12, 2):
+        xr, xi, yr, yi = x[row], x[row + 1], y[row], y[row + 1]
+        for i in range(_LANES):
+            a, b = complex(xr[i], xi[i]), complex(yr[i], yi[i])
+            product = a.conjugate() * b
+            excess[i] += (power(b) - power(a)) / 2
+            real[i] += product.real
+            imag[i] += product.imag
+    cosine = excess
+    for i in range(_LANES):
+        square = real[i] * real[i] + imag[i] * imag[i]
+        side = excess[i] + math.copysign(math.sqrt(excess[i] * excess[i] + square), excess[i])
+        side = 1.0 if side * side + square < 1e-280 else side  # nothing left to turn
+        scale = math.copysign(1 / math.sqrt(side * side + square), side)
+        cosine[i], real[i], imag[i] = side * scale, real[i] * scale, imag[i] * scale
+    for row in range(0, 12, 2):
+        xr, xi, yr, yi = x[row], x[row + 1], y[row], y[row + 1]
+        for i in range(_LANES):
+            a, b, sine = complex(xr[i], xi[i]), complex(yr[i], yi[i]), complex(real[i], imag[i])
+            p, q = scaled(cosine[i], a) - sine.conjugate() * b, scaled(cosine[i], b) + sine * a
+            xr[i], xi[i], yr[i], yi[i] = p.real, p.imag, q.real, q.imag
+
+
+@inline
+def _half(column: np.ndarray, image: int, scale: float) -> Row:
+    x = column[6 * image :]
+    return Row(
+        scaled(scale, complex(x[0], x[1])),
+        scaled(scale, complex(x[2], x[3])),
+        scaled(scale, complex(x[4], x[5])),
+    )
+
+
+@inline
+def _cubic_roots(m: Square) -> tuple[complex, complex, complex]:
+    """The eigenvalues of `m`, by Cardano's formula."""
+    mean = scaled(1 / 3, m.top.a + m.middle.b + m.bottom.c)
+    a, e, i = m.top.a - mean, m.middle.b - mean, m.bottom.c - mean
+    b, c, d, f, g, h = m.top.b, m.top.c, m.middle.a, m.middle.c, m.bottom.a, m.bottom.b
+    p = scaled(1 / 3, b * d + c * g + f * h - a * e - a * i - e * i)
+    q = scaled(0.5, a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g))
+    root = cmath.sqrt(q * q - p * p * p)
+    cube = q + root if power(q + root) > power(q - root) else q - root
+    u = cmath.rect(power(cube) ** (1 / 6), cmath.phase(cube) / 3)
+    v = scaled(1 / power(u), p * u.conjugate()) if power(u) > 0 else 0j
+    turn = complex(-0.5, math.sqrt(0.75))
+    back = turn.conjugate()
+    return mean + u + v, mean + turn * u + back * v, mean + back * u + turn * v
+
+
+@inline
+def _phase_factors(e1: Square, e2: Square, centres: int, factors: np.ndarray) -> None:
+    """The eigenvalues of the least-squares Ψ. The rows of `e1` and `e2` are the eigenvectors."""
+    gram = hermitian_part(1 + 0j, times_adjoint(e2, e2))
+    if centres == 2:
+        gram = Coherency(gram.t11, gram.t12, 0j, gram.t22, 0j, 1.0)
+    m = times_adjoint(times_adjoint(e1, e2), full(adjugate(gram)))
+    if centres == 2:
+        mean, half = scaled(0.5, m.top.a + m.middle.b), scaled(0.5, m.top.a - m.middle.b)
+        root = cmath.sqrt(half * half + m.top.b * m.middle.a)
+        factors[0], factors[1] = mean - root, mean + root
+    else:
+        factors[0], factors[1], factors[2] = _cubic_roots(m)
+    scale = 1 / determinant(gram)
+    for k in range(centres):
+        factors[k] = scaled(scale, factors[k])
+
+
+@inline
+def _sort(keys: np.ndarray, items: np.ndarray, count: int) -> None:
+    for k in range(1, count):
+        while k > 0 and keys[k] < keys[k - 1]:
+            keys[k], keys[k - 1] = keys[k - 1], keys[k]
+            items[k], items[k - 1] = items[k - 1], items[k]
+            k -= 1
+
+
+@compiled
+def esprit(planes: np.ndarray, out: np.ndarray) -> None:
+    """Fill (centre, pixel) with phase factors in order of rising phase, or NaN."""
+    centres = len(out)
+    columns, work = np.zeros((6, 12, _LANES)), np.zeros((3, _LANES))
+    keys, order, factors = np.zeros(6), np.zeros(6, np.int64), np.zeros(3, np.complex128)
+    for start in range(0, out.shape[1], _LANES):
+        count = min(_LANES, out.shape[1] - start)
+        _unpack(planes, start, count, columns)
+        for _ in range(_SWEEPS):
+            for p in range(5):
+                for q in range(p + 1, 6):
+                    _orthogonalise(columns[p], columns[q], work)
+
+        # Each column is now an eigenvector times its eigenvalue.
+        for i in range(count):
+            for k in range(6):
+                square = 0.0
+                for row in range(12):
+                    square += columns[k, row, i] * columns[k, row, i]
+                keys[k], order[k] = math.sqrt(square), k
+            _sort(keys, order, 6)
+            u, v, w = columns[order[5], :, i], columns[order[4], :, i], columns[order[3], :, i]
+            a, b, c = 1 / keys[5], 1 / keys[4], 1 / keys[3] if centres == 3 else 0.0
+            e1 = Square(_half(u, 0, a), _half(v, 0, b), _half(w, 0, c))
+            e2 = Square(_half(u, 1, a), _half(v, 1, b), _half(w, 1, c))
+            _phase_factors(e1, e2, centres, factors)
+
+            # A singular matrix has too few looks, unless the model fits it exactly.
+            full_rank, usable, middle = keys[0] > NOISE, keys[6 - centres] > NOISE, 0j
+            for k in range(centres):
+                usable &= full_rank or abs(power(factors[k]) - 1) < 2 * _NOISE_FREE
+                middle += unit(factors[k])
+            for k in range(centres):
+                keys[k] = cmath.phase(factors[k] * middle.conjugate())
+            _sort(keys, factors, centres)
+            for k in range(centres):
+                out[k, start + i] = factors[k] if usable else complex(np.nan, np.nan)

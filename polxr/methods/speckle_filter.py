@@ -1,0 +1,96 @@
+"""Reduce speckle without blurring edges."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.core.labels import C2, C3, DUAL, QUAD, T3, Kind, grid_dims, image_plane, layout_of
+from polxr.core.mapping import feed_for, map_blocks, on_grid
+from polxr.core.sources import Region, shape_of, whole
+from polxr.errors import InputError
+from polxr.kernels import blocks, matrices
+from polxr.kernels import refined_lee as kernel
+
+
+@method(accepts=QUAD | DUAL)
+def refined_lee(
+    data: xr.DataArray,
+    *,
+    window: int = 7,
+    enl: float = 1,
+    side: Literal["similar", "darker"] = "similar",
+) -> xr.DataArray:
+    """The refined Lee speckle filter, which averages along edges and keeps point targets.
+
+    `window` is 5, 7, 9 or 11, and `enl` the equivalent number of looks of `data`. Each pixel is
+    averaged with the `side` of the local edge that is most similar to it; PolSARpro always takes
+    the darker. Gives T, or C for covariance and dual-pol data.
+    """
+    if not isinstance(window, int | np.integer) or window not in kernel.SUB_WINDOWS:
+        raise InputError(f"The window of refined_lee must be 5, 7, 9 or 11, not {window!r}.")
+    if not isinstance(enl, Real) or not 0 < enl < math.inf:
+        raise InputError(f"enl is the data's number of looks, so it must be positive, not {enl!r}.")
+    if len(plane := image_plane(data)) < 2:
+        raise InputError(
+            "refined_lee needs an image, with azimuth and range or y and x, but the data has "
+            f"{grid_dims(data)}."
+        )
+    name, matrix, labels = _result_for(layout_of(data).kind)
+    feed, _ = feed_for(data, matrix)
+    axes = tuple(grid_dims(data).index(dim) + 1 for dim in plane)
+    function = partial(_filtered, feed, labels, axes, int(window), side == "darker", 1 / enl)
+    dtype = blocks.real_dtype(data.dtype)
+    planes = map_blocks(
+        function, data, leading=(len(labels),), dtype=dtype, name="refined_lee", window=window
+    )
+    result = on_grid(planes, data, element=labels).rename(name)
+    return result.assign_attrs(long_name=f"{name} matrix", units="1")
+
+
+def _result_for(kind: Kind) -> tuple[str, type, tuple[str, ...]]:
+    if kind in DUAL:
+        return "covariance", matrices.DualCovariance, C2
+    if kind is Kind.COVARIANCE:
+        return "covariance", matrices.Covariance, C3
+    return "coherency", matrices.Coherency, T3
+
+
+def _filtered(
+    feed: blocks.Feed,
+    labels: Sequence[str],
+    axes: tuple[int, ...],
+    window: int,
+    darker: bool,
+    noise: float,
+    block: np.ndarray,
+    core: Region | None = None,
+) -> np.ndarray:
+    """Filter the part `core` of a (channel, ...) block whose image lies along `axes`."""
+    core = core or whole(block.shape[1:])
+    channels = np.array(feed.channels)
+    if feed.convert:
+        block = blocks.windowed(feed, (0,) * len(core), None, (), block)
+        channels = np.arange(len(labels))
+    moved = np.ascontiguousarray(np.moveaxis(block, axes, (-2, -1)), blocks.real_dtype(block.dtype))
+    images = moved.reshape(len(block), math.prod(moved.shape[1:-2]), *moved.shape[-2:])
+    images.flags.writeable = False  # one compiled variant, whether or not the block is writable
+    rows, columns = (core[axis - 1] for axis in axes)
+    out = np.empty((len(labels), images.shape[1], *shape_of((rows, columns))), images.dtype)
+    kernel.refined_lee(
+        images,
+        channels,
+        np.array(["_" not in label for label in labels]),
+        (int(rows.start), int(columns.start)),
+        tuple(range(window)),
+        kernel.SUB_WINDOWS[window],
+        darker,
+        float(noise),
+        out,
+    )
+    return np.moveaxis(out.reshape(*moved.shape[:-2], *out.shape[-2:]), (-2, -1), axes)

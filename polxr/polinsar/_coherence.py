@@ -1,0 +1,140 @@
+"""Complex coherences and the phases of scattering centres."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.core.mapping import describe, single, unpack
+from polxr.core.windowing import Window
+from polxr.errors import InputError, suggestion
+from polxr.kernels import coherence as kernels
+from polxr.kernels import esprit as esprit_kernel
+from polxr.kernels.pixelwise import PixelKernel
+from polxr.polinsar._pair import Images, map_pixels
+from polxr.polinsar._results import as_dataset
+
+# The weights of HH, HV and VV in each channel.
+CHANNELS: dict[str, tuple[complex, complex, complex]] = {
+    "HH": (1, 0, 0),
+    "HV": (0, 1, 0),
+    "VH": (0, 1, 0),
+    "VV": (0, 0, 1),
+    "HH+VV": (1, 0, 1),
+    "HH-VV": (1, 0, -1),
+}
+
+
+def _mapped(
+    data: xr.DataArray,
+    second: xr.DataArray | None,
+    window: Window,
+    kernel: PixelKernel,
+    *options: float,
+) -> xr.Dataset:
+    planes = Images.averaged(data, second, window).planes(kernel, window, *options)
+    return unpack(planes, kernel.output, data)
+
+
+@method(accepts=None, namespace="polinsar")
+def coherence(
+    data: xr.DataArray,
+    second: xr.DataArray | None = None,
+    *,
+    window: Window = 1,
+    channel: str | Sequence[complex] = "HH",
+) -> xr.DataArray:
+    """The complex coherence ⟨s1 s2*⟩ / √(⟨|s1|²⟩⟨|s2|²⟩) of one channel.
+
+    `data` is the first image, or without `second` the pair's 6×6 matrices. `channel` is HH, HV,
+    VV, HH+VV or HH-VV, or three complex weights [a, b, c] for a·HH + b·HV + c·VV.
+    """
+    parts = mechanism(channel).view(float).tolist()
+    result = _mapped(data, second, window, kernels.coherence, *parts)
+    return single(result, "complex coherence", "1")
+
+
+def mechanism(channel: str | Sequence[complex]) -> np.ndarray:
+    """The unit vector w for which w†k is the channel."""
+    if isinstance(channel, str) and channel not in CHANNELS:
+        raise InputError(f"There is no channel {channel!r}. {suggestion(channel, CHANNELS)}")
+    try:
+        hh, hv, vv = map(complex, CHANNELS[channel] if isinstance(channel, str) else channel)
+    except (TypeError, ValueError):
+        hh = hv = vv = 0j
+    w = np.array([hh + vv, hh - vv, hv]).conj()
+    if not 0 < np.linalg.norm(w) < np.inf:
+        raise InputError(
+            f"channel must be a name, or three weights of HH, HV and VV that are finite and not "
+            f"all zero, not {channel!r}."
+        )
+    return w / np.linalg.norm(w)
+
+
+@method(accepts=None, namespace="polinsar")
+def optimal_coherence(
+    data: xr.DataArray, second: xr.DataArray | None = None, *, window: Window = 1
+) -> xr.Dataset:
+    """The three optimal coherences of Cloude and Papathanassiou, in order of falling magnitude.
+
+    `data` is the first image, or without `second` the pair's 6×6 matrices.
+    """
+    return describe(
+        _mapped(data, second, window, kernels.optimal),
+        gamma1=("first optimal coherence", "1"),
+        gamma2=("second optimal coherence", "1"),
+        gamma3=("third optimal coherence", "1"),
+    )
+
+
+@method(accepts=None, namespace="polinsar")
+def phase_diversity(
+    data: xr.DataArray, second: xr.DataArray | None = None, *, window: Window = 1
+) -> xr.Dataset:
+    """The coherences of greatest (``leading``) and least (``lagging``) phase over all channels.
+
+    `data` is the first image, or without `second` the pair's 6×6 matrices.
+    """
+    return describe(
+        _mapped(data, second, window, kernels.phase_diversity),
+        leading=("coherence of greatest phase", "1"),
+        lagging=("coherence of least phase", "1"),
+    )
+
+
+@method(accepts=None, namespace="polinsar")
+def esprit(
+    data: xr.DataArray, second: xr.DataArray | None = None, *, window: Window = 1, centres: int = 2
+) -> xr.Dataset:
+    """The interferometric phases of 2 or 3 scattering `centres`, by ESPRIT.
+
+    `data` is the first image, or without `second` the pair's 6×6 matrices. ``phase1`` lags the
+    others. Each ``modulus`` is near 1 where point-like centres describe the pixel well.
+    """
+    if not isinstance(centres, int | np.integer) or centres not in (2, 3):
+        raise InputError(f"ESPRIT separates 2 or 3 centres, not {centres!r}.")
+    images = Images.averaged(data, second, window)
+    function, matrices = partial(_esprit, int(centres)), images.planes(None, window)
+    planes = map_pixels(function, matrices, like=data, count=2 * centres, dtype=images.dtype)
+    numbers = range(1, centres + 1)
+    variables: dict[str, Any] = {
+        **{f"phase{n}": (f"phase of scattering centre {n}", "degree") for n in numbers},
+        **{f"modulus{n}": (f"modulus of ESPRIT eigenvalue {n}", "1") for n in numbers},
+    }
+    return as_dataset(planes, data, **variables)
+
+
+def _esprit(centres: int, matrices: np.ndarray) -> np.ndarray:
+    factors = phase_factors(centres, matrices)
+    return np.concatenate([np.angle(factors, deg=True), abs(factors)])
+
+
+def phase_factors(centres: int, matrices: np.ndarray) -> np.ndarray:
+    """ESPRIT's eigenvalues for a (element, ...) block, in order of rising phase."""
+    planes = np.ascontiguousarray(matrices).reshape(len(matrices), -1)
+    factors = np.empty((centres, planes.shape[1]), np.result_type(planes, np.complex64))
+    esprit_kernel.esprit(planes, factors)
+    return factors.reshape(centres, *matrices.shape[1:])

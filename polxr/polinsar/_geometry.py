@@ -1,0 +1,120 @@
+"""The flat-earth phase and the vertical wavenumber of two parallel tracks over a sphere."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.core.labels import Kind, layout_of
+from polxr.core.mapping import describe, on_grid
+from polxr.errors import InputError
+from polxr.polinsar._pair import PerPixel, map_pixels, per_pixel
+
+_LIGHT_SPEED = 299_792_458.0
+_EARTH_RADIUS = 6_371_000.0
+
+
+@method(accepts=None, namespace="polinsar")
+def geometry(
+    data: xr.DataArray,
+    *,
+    frequency: float,
+    altitude: float,
+    horizontal_baseline: float,
+    vertical_baseline: float = 0.0,
+    near_range: float | None = None,
+    range_spacing: float | None = None,
+    single_transmitter: bool = False,
+) -> xr.Dataset:
+    """The ``flat_earth`` phase, vertical wavenumber ``kz`` and ``incidence`` along ``range``.
+
+    The first track is `altitude` above a spherical earth. The second is `horizontal_baseline`
+    nearer the scene and `vertical_baseline` higher. Lengths are in metres and `frequency` in Hz.
+    Slant range is the ``range`` coordinate if that is in metres; if it numbers the pixels, give
+    `near_range` and `range_spacing`, both of the image before any looks. With
+    `single_transmitter`, both images share one transmitting antenna, which halves the phase.
+    """
+    _check(True, frequency=frequency, altitude=altitude)
+    _check(False, horizontal_baseline=horizontal_baseline, vertical_baseline=vertical_baseline)
+    if frequency < 1e6:
+        raise InputError(f"frequency is in Hz, so {frequency} is too low for a radar.")
+    if horizontal_baseline == vertical_baseline == 0:
+        raise InputError("The baseline is zero, so the vertical wavenumber would be zero too.")
+    r1, orbit = _slant_range(data, near_range, range_spacing), _EARTH_RADIUS + altitude
+    horizon = math.sqrt(orbit**2 - _EARTH_RADIUS**2)
+    if not ((r1 > altitude) & (r1 < horizon)).all():
+        raise InputError(
+            f"From an altitude of {altitude:g} m the ground lies at {altitude:g} to {horizon:g} m, "
+            f"but slant range runs from {r1.min():g} to {r1.max():g} m."
+        )
+
+    look = np.arccos((r1**2 + horizon**2) / (2 * r1 * orbit))
+    sin_incidence = np.sin(look) * orbit / _EARTH_RADIUS
+    parallel = horizontal_baseline * np.sin(look) - vertical_baseline * np.cos(look)
+    perpendicular = horizontal_baseline * np.cos(look) + vertical_baseline * np.sin(look)
+    r2 = np.hypot(r1 - parallel, perpendicular)
+    wavenumber = (2 if single_transmitter else 4) * math.pi * frequency / _LIGHT_SPEED
+    variables = {
+        "flat_earth": ("range", np.degrees(wavenumber * (r2 - r1))),
+        "kz": ("range", -wavenumber * perpendicular / (r2 * sin_incidence)),
+        "incidence": ("range", np.degrees(np.arcsin(sin_incidence))),
+    }
+    return describe(
+        xr.Dataset(variables, {"range": data["range"].variable}),
+        flat_earth=("interferometric phase of the reference sphere", "degree"),
+        kz=("vertical wavenumber", "rad/m"),
+        incidence=("incidence angle", "degree"),
+    )
+
+
+def _check(positive: bool, **options: object) -> None:
+    for name, value in options.items():
+        if not isinstance(value, Real) or not math.isfinite(value) or (positive and value <= 0):
+            kind = "positive" if positive else "finite"
+            raise InputError(f"{name} must be a {kind} number, not {value!r}.")
+
+
+def _slant_range(data: xr.DataArray, near_range: Any, range_spacing: Any) -> np.ndarray:
+    if "range" not in getattr(data, "dims", ()):
+        raise InputError(
+            "geometry needs data in radar geometry, with a 'range' dimension. For geocoded data, "
+            "give kz and the flat-earth phase as images."
+        )
+    positions = data["range"].values.astype(float)
+    if data["range"].attrs.get("units") == "m":
+        if near_range is not None or range_spacing is not None:
+            raise InputError(
+                "'range' is in metres already: leave out near_range and range_spacing."
+            )
+        return positions
+    if near_range is None or range_spacing is None:
+        raise InputError("'range' is not in metres, so give both near_range and range_spacing.")
+    _check(True, near_range=near_range, range_spacing=range_spacing)
+    return near_range + range_spacing * positions
+
+
+@method(accepts=None, namespace="polinsar")
+def remove_flat_earth(data: xr.DataArray, flat_earth: PerPixel) -> xr.DataArray:
+    """The second image of a pair, turned so that the interferogram loses the phase `flat_earth`.
+
+    `flat_earth` is in degrees: the result of polinsar.geometry, or any array on the image's grid,
+    such as the phase of a terrain model. Remove it before averaging.
+    """
+    if (kind := layout_of(data).kind) not in (Kind.SCATTERING, Kind.DUAL_SCATTERING):
+        raise InputError(f"remove_flat_earth needs the second image's channels, not {kind.value}.")
+    phase = per_pixel(flat_earth, data, "flat_earth")
+    if isinstance(flat_earth, xr.DataArray) and flat_earth.attrs.get("units") in ("rad", "radian"):
+        raise InputError("flat_earth is in radians, but angles are in degrees here.")
+    labels = list(data["pol"].values)
+    turned = map_pixels(_turned, data, phase, like=data, count=len(labels), dtype=data.dtype)
+    return on_grid(turned, data, pol=labels).rename(data.name).assign_attrs(data.attrs)
+
+
+def _turned(channels: np.ndarray, phase: Any) -> np.ndarray:
+    with np.errstate(invalid="ignore"):  # an infinite sample is no data
+        turns = np.asarray(phase, float) / 360
+        angle = (2 * np.pi * (turns - np.round(turns))).astype(channels.real.dtype)
+        return channels * (np.cos(angle) + 1j * np.sin(angle)).astype(channels.dtype)

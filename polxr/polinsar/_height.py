@@ -1,0 +1,103 @@
+"""Forest height, from the spread of interferometric phase over polarisations."""
+
+import math
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.core.windowing import Window
+from polxr.errors import InputError
+from polxr.kernels import coherence, forest
+from polxr.polinsar._coherence import phase_factors
+from polxr.polinsar._pair import Images, PerPixel, map_pixels, per_pixel
+from polxr.polinsar._results import as_dataset
+
+DECIBELS = 10 / math.log(10)  # in a fall of power by 1/e
+_MODULUS_RANGE = 0.25  # how far from 1 an ESPRIT eigenvalue may be
+
+
+@method(accepts=None, namespace="polinsar")
+def forest_height(
+    data: xr.DataArray,
+    second: xr.DataArray | None = None,
+    *,
+    kz: PerPixel,
+    incidence: PerPixel | None = None,
+    window: Window = 1,
+    model: Literal["rvog", "phase", "esprit"] = "rvog",
+) -> xr.Dataset:
+    """Forest ``height`` and ``ground_phase``, which are NaN where ``valid`` is 0.
+
+    `data` is the first image, or without `second` the pair's 6×6 matrices. `kz` is the vertical
+    wavenumber in rad/m, with its sign: a number, an array, or the result of polinsar.geometry.
+
+    ``rvog`` inverts a random volume over ground in three stages, and with `incidence` (degrees)
+    also gives ``extinction``. ``phase`` and ``esprit`` give the distance between the highest and
+    lowest phase centres, which is less than the height of a canopy that waves penetrate.
+    """
+    images = Images.averaged(data, second, window)
+    given = [per_pixel(kz, data, "kz")]
+    if isinstance(given[0], float) and given[0] == 0:
+        raise InputError("kz is zero: without a baseline, phase says nothing about height.")
+    variables = {
+        "height": ("forest height", "m"),
+        "ground_phase": ("interferometric phase of the ground", "degree"),
+    }
+    if incidence is not None and model == "rvog":
+        given.append(angle := per_pixel(incidence, data, "incidence"))
+        if isinstance(angle, float) and not 0 < angle < 90:
+            raise InputError(f"incidence must lie between 0 and 90 degrees, not {angle}.")
+        variables["extinction"] = ("one-way extinction", "dB/m")
+    variables["valid"] = ("whether the inversion succeeded", "1")
+
+    kernel, invert = {
+        "rvog": (coherence.line, _three_stage),
+        "phase": (coherence.phase_diversity, _phase_difference),
+        "esprit": (None, _esprit_difference),
+    }[model]
+    planes = map_pixels(
+        partial(_height, invert),
+        images.planes(kernel, window),
+        *given,
+        like=data,
+        count=len(variables),
+        dtype=images.dtype,
+    )
+    return as_dataset(planes, data, **variables)
+
+
+def _height(invert: Any, planes: np.ndarray, kz: Any, *incidence: Any) -> np.ndarray:
+    kz = np.where(np.isfinite(kz) & (kz != 0), kz, np.nan)
+    with np.errstate(invalid="ignore"):
+        results = invert(planes, np.broadcast_to(kz, planes.shape[1:]), *incidence)
+    valid = np.isfinite(results[0])
+    return np.array([*np.where(valid, results, np.nan), valid], planes.dtype)
+
+
+def _three_stage(lines: np.ndarray, kz: np.ndarray, incidence: Any = None) -> list[np.ndarray]:
+    out = np.empty((3, kz.size), lines.dtype)
+    flat = np.ascontiguousarray(lines).reshape(len(lines), -1)
+    forest.three_stage(flat, np.array(kz, float).ravel(), out)
+    height, ground, loss = out.reshape(3, *kz.shape)
+    if incidence is None:
+        return [height, np.degrees(ground)]
+    cosine = np.where((incidence > 0) & (incidence < 90), np.cos(np.radians(incidence)), np.nan)
+    return [height, np.degrees(ground), DECIBELS * loss * cosine / 2]
+
+
+def _phase_difference(planes: np.ndarray, kz: np.ndarray) -> list[np.ndarray]:
+    return _between(planes[2] + 1j * planes[3], planes[0] + 1j * planes[1], kz)
+
+
+def _esprit_difference(matrices: np.ndarray, kz: np.ndarray) -> list[np.ndarray]:
+    factors = phase_factors(2, matrices)
+    lagging, leading = np.where(abs(abs(factors) - 1) < _MODULUS_RANGE, factors, np.nan)
+    return _between(lagging, leading, kz)
+
+
+def _between(lagging: np.ndarray, leading: np.ndarray, kz: np.ndarray) -> list[np.ndarray]:
+    height = abs((np.angle(leading) - np.angle(lagging) + np.pi) % (2 * np.pi) - np.pi) / abs(kz)
+    return [height, np.angle(np.where(kz > 0, lagging, leading), deg=True)]

@@ -1,0 +1,123 @@
+"""An interferometric pair over forest: a random volume above a scattering ground."""
+
+import math
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
+
+from polxr.core.images import labelled_image
+from polxr.core.labels import CHANNELS
+from polxr.core.sources import Chunks, Region, Source
+from polxr.errors import InputError
+from polxr.simulate._speckle import WhiteNoise
+
+# Roots of two coherency matrices of unit span: a cloud of dipoles, and a ground with no HV.
+_VOLUME_ROOT = np.sqrt([0.5, 0.25, 0.25])
+_GROUND_ROOT = np.linalg.cholesky([[0.4, 0.3], [0.3, 0.6]])
+
+
+def forest_pair(
+    size: int | tuple[int, int] = 256,
+    *,
+    height: Any = 20.0,
+    kz: Any = 0.1,
+    ground_phase: Any = 0.0,
+    extinction: float = 0.3,
+    incidence: float = 40.0,
+    ground_ratio: float = 1.0,
+    snr: float | None = None,
+    seed: int = 0,
+    chunks: Chunks = None,
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Two lazy, co-registered single-look images of a random volume over ground.
+
+    `height` (m), `kz` (rad/m) and `ground_phase` (degrees) are numbers, or arrays that broadcast
+    to `size`, which is (azimuth, range). `extinction` is one-way, in dB/m. `ground_ratio` is the
+    ground's span over the volume's, and `snr` their sum over that of the noise, in dB.
+    """
+    shape = (size, size) if isinstance(size, int | np.integer) else tuple(size)
+    if len(shape) != 2 or not all(isinstance(n, int | np.integer) and n > 0 for n in shape):
+        raise InputError(f"size must be a positive whole number or a pair of them, not {size!r}.")
+    shape = (int(shape[0]), int(shape[1]))
+    fields = _field(shape, "height", height), _field(shape, "kz", kz)
+    fields += (_field(shape, "ground_phase", ground_phase),)
+    if (fields[0] < 0).any():
+        raise InputError("height cannot be negative.")
+    _check(0, math.inf, extinction=extinction, ground_ratio=ground_ratio)
+    _check(0, 90, incidence=incidence)
+    _check(-300, 300, snr=0 if snr is None else snr)
+    loss = 2 * extinction * math.log(10) / 10 / math.cos(math.radians(incidence))
+    noise = 0.0 if snr is None else (1 + ground_ratio) * 10 ** (-snr / 10)
+    image = partial(_Image, shape, fields, loss, ground_ratio, noise, seed)
+    first, second = (labelled_image(image(n), list(CHANNELS), chunks=chunks) for n in (0, 1))
+    return first, second
+
+
+def _check(low: float, high: float, **options: object) -> None:
+    for name, value in options.items():
+        if not isinstance(value, Real) or not low <= float(value) < high:
+            raise InputError(f"{name} must be at least {low} and below {high}, not {value!r}.")
+
+
+def _field(shape: tuple[int, ...], name: str, value: Any) -> np.ndarray:
+    try:
+        if isinstance(value, xr.DataArray):
+            dims = ["azimuth", "range"]
+            value = value.expand_dims([dim for dim in dims if dim not in value.dims])
+            value = value.transpose(*dims)
+        field = np.array(value, float)
+        np.broadcast_to(field, shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a number, or an array that fits {shape}.") from error
+    return field
+
+
+class _Image(Source):
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        fields: tuple[np.ndarray, ...],
+        loss: float,
+        ground_ratio: float,
+        noise: float,
+        seed: int,
+        number: int,
+    ) -> None:
+        self.fields, self.loss, self.number = fields, loss, number
+        self.ground_ratio, self.noise = ground_ratio, noise
+        # Two draws for the ground, three for each half of the volume, and for each image's noise.
+        self.white = WhiteNoise(14 if noise else 8, shape, seed)
+        self.shape, self.dtype = (len(CHANNELS), *shape), np.dtype(np.complex64)
+        self.token = tokenize("forest", self.white.token, fields, loss, ground_ratio, noise, number)
+
+    def read(self, region: Region) -> np.ndarray:
+        parts = self.white.read((slice(0, self.white.shape[0]), *region[1:]))
+        white = parts[0::2] + 1j * parts[1::2]
+        height, kz, phase = (np.broadcast_to(x, self.shape[1:])[region[1:]] for x in self.fields)
+        volume = white[2:5]
+        if self.number:
+            gamma = _volume_coherence(kz * height, self.loss * height)
+            volume = gamma.conj() * volume + np.sqrt((1 - abs(gamma) ** 2).clip(0)) * white[5:8]
+        k = _VOLUME_ROOT[:, None, None] * volume
+        k[:2] += math.sqrt(self.ground_ratio) * np.einsum("ij,j...->i...", _GROUND_ROOT, white[:2])
+        if self.number:
+            k *= np.exp(-1j * np.radians(phase))
+        if self.noise:
+            k += math.sqrt(self.noise / 3) * white[8 + 3 * self.number :][:3]
+        channels = np.stack([k[0] + k[1], k[2], k[2], k[0] - k[1]]) / math.sqrt(2)
+        return channels[region[0]].astype(self.dtype)
+
+
+def _volume_coherence(x: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """For the phase `x` and the two-way loss `q` between the ground and the top."""
+    with np.errstate(invalid="ignore"):
+        return np.exp(1j * x) * _mean_decay(q + 1j * x) / _mean_decay(q)
+
+
+def _mean_decay(z: np.ndarray) -> np.ndarray:
+    """The mean of exp(−zu) for u from 0 to 1."""
+    return np.where(z == 0, 1, -np.expm1(-z) / np.where(z == 0, 1, z))
