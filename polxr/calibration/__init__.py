@@ -1,0 +1,5 @@
+"""Measure and remove a radar's channel imbalance and cross-talk."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,78 @@
+"""A calibration as a Dataset, which ``px.write`` saves and ``px.open`` loads.
+
+Files outlive the code that wrote them. To change this layout, raise `VERSION` and keep reading
+the earlier ones.
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.labels import label_index
+from polxr.errors import InputError
+
+MARK, VERSION = "polxr_calibration", 1
+AXES = ["H", "V"]
+
+_LONG_NAMES = {
+    "receive": "receive distortion R, in M = R S T",
+    "transmit": "transmit distortion T, in M = R S T",
+    "residual": "share of the measured power that the calibration does not explain",
+}
+
+
+def as_calibration(
+    receive: np.ndarray,
+    transmit: np.ndarray,
+    residual: np.ndarray,
+    *,
+    targets: list[str],
+    grid: xr.DataArray,
+    sign: str,
+) -> xr.Dataset:
+    """Label arrays that start with the dimensions of `grid`. `sign` is how that was settled."""
+    arrays = {
+        "receive": ((*grid.dims, "row", "col"), receive),
+        "transmit": ((*grid.dims, "row", "col"), transmit),
+        "residual": ((*grid.dims, "target"), residual),
+    }
+    labels = {"row": AXES, "col": AXES, "target": targets}
+    return xr.Dataset(
+        {
+            name: (*array, {"long_name": _LONG_NAMES[name], "units": "1"})
+            for name, array in arrays.items()
+        },
+        {dim: grid[dim].variable for dim in grid.dims if dim in grid.coords}
+        | {dim: label_index(dim, names) for dim, names in labels.items()},
+        {MARK: VERSION, "cross_polar_sign": sign},
+    )
+
+
+def distortions(calibration: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    """R and T, in memory, with ``row`` and ``col`` last and in the order H, V."""
+    if not isinstance(calibration, xr.Dataset) or MARK not in calibration.attrs:
+        raise InputError(
+            f"This {type(calibration).__name__} is not a calibration. Make one with "
+            "calibration.solve or calibration.imbalance, or load a saved one with px.open."
+        )
+    if not np.array_equal(version := calibration.attrs[MARK], VERSION):
+        raise InputError(
+            f"The calibration has format {version}, and this polxr reads up to {VERSION}. "
+            "Upgrade polxr."
+        )
+    try:
+        pair = calibration[["receive", "transmit"]].sel(row=AXES, col=AXES)
+    except (KeyError, ValueError) as error:
+        raise InputError(
+            "The calibration is damaged: it needs 'receive' and 'transmit', over 'row' and 'col' "
+            "labelled H and V."
+        ) from error
+    receive, transmit = (
+        matrix.transpose(..., "row", "col").astype(complex)
+        for matrix in xr.broadcast(*pair.compute().data_vars.values())
+    )
+    both = np.stack([receive.values, transmit.values])
+    if not np.isfinite(both).all() or (np.linalg.matrix_rank(both) < 2).any():
+        raise InputError("The calibration cannot be undone: its matrices are singular or NaN.")
+    return receive, transmit

@@ -1,0 +1,103 @@
+"""Channel imbalance from one trihedral and the reciprocity of the scene around it."""
+
+import logging
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from polxr.calibration._format import as_calibration
+from polxr.core.declaration import method
+from polxr.core.labels import CHANNELS, COHERENT, grid_dims, layout_of
+from polxr.errors import InputError
+
+_log = logging.getLogger("polxr.calibration")
+
+
+@method(accepts=COHERENT, raster=False, namespace="calibration")
+def imbalance(
+    data: xr.DataArray, *, trihedral: Mapping[str, float], sign: Literal[1, -1, None] = None
+) -> xr.Dataset:
+    """The imbalance of V against H on receive and on transmit, taking cross-talk as nil.
+
+    `trihedral` gives its coordinates, such as ``{"azimuth": 50, "range": 25}``. Its VV/HH is the
+    product of the two imbalances, and the whole scene's HV/VH their ratio. That leaves the sign of
+    HV open: `sign` 1 takes the receive imbalance within 90° of phase, and −1 the other. Without
+    it, 1 is used and reported. This computes at once.
+    """
+    if data.sizes["pol"] < 4:
+        raise InputError("Comparing HV with VH over the scene takes both of them.")
+    channels = data.isel(pol=list(layout_of(data).positions)).assign_coords(pol=list(CHANNELS))
+    product, leak = _trihedral_ratio(_pixel(channels, trihedral))
+    ratio, incoherence = _cross_polar_ratio(channels)
+    receive = (sign or 1) * np.sqrt(product * ratio)
+    if sign is None:
+        _log.warning(
+            "A trihedral leaves the sign of HV and VH open, and with it the sign of every "
+            "orientation. The receive imbalance is taken as %.1f°, not the opposite; "
+            "sign=1 confirms that, and sign=-1 reverses it.",
+            np.angle(receive, deg=True),
+        )
+    return as_calibration(
+        np.diag([1, receive]),
+        np.diag([1, product / receive]),
+        np.array([leak, incoherence]),
+        targets=["trihedral", "scene"],
+        grid=xr.DataArray(),
+        sign="open" if sign is None else "given",
+    )
+
+
+def _pixel(data: xr.DataArray, place: Mapping[str, float]) -> np.ndarray:
+    dims = grid_dims(data)
+    if not isinstance(place, Mapping) or set(place) != set(dims):
+        raise InputError(f"trihedral must give a coordinate for each of {dims}, not {place!r}.")
+    return data.isel({dim: _nearest(data[dim], value) for dim, value in place.items()}).values
+
+
+def _nearest(labels: xr.DataArray, value: float) -> int:
+    values = labels.values
+    try:
+        distance = abs(
+            values - np.array(value, float if values.dtype.kind in "iu" else values.dtype)
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{value!r} is not a coordinate along {labels.name!r}.") from error
+    if not distance.min() <= abs(np.diff(values)).max(initial=0) / 2:
+        raise InputError(
+            f"The trihedral's {labels.name} of {value} is outside the data, which runs from "
+            f"{values[0]} to {values[-1]}."
+        )
+    return int(distance.argmin())
+
+
+def _trihedral_ratio(pixel: np.ndarray) -> tuple[complex, float]:
+    """VV/HH, and the share of the power that is cross-polar."""
+    hh, hv, vh, vv = pixel.astype(complex)
+    if not (np.isfinite(pixel).all() and abs(hv * vh) < 0.05 * abs(hh * vv)):
+        raise InputError(
+            "The pixel given as the trihedral does not look like one: |HH|, |HV|, |VH| and |VV| "
+            f"are {', '.join(f'{abs(channel):.3g}' for channel in pixel)}."
+        )
+    return vv / hh, (abs(hv) ** 2 + abs(vh) ** 2) / sum(abs(z) ** 2 for z in (hh, hv, vh, vv))
+
+
+def _cross_polar_ratio(data: xr.DataArray) -> tuple[complex, float]:
+    """HV/VH over the scene, and the share of their power that is not common to both."""
+    present = xr.ufuncs.isfinite(data).all("pol")
+    hv, vh = (
+        data.sel(pol=name, drop=True).where(present, 0).astype(complex) for name in ("HV", "VH")
+    )
+    terms = {"cross": hv * vh.conj(), "hv": abs(hv) ** 2, "vh": abs(vh) ** 2, "count": present}
+    sums = xr.Dataset(terms).sum(skipna=False).compute()
+    cross, first, second, count = (sums[name].item() for name in terms)
+    shared = abs(cross) ** 2 / (first * second) if cross else 0.0
+    # Unrelated channels share 1/count on average.
+    if shared < max(10 / count, 0.01):
+        raise InputError(
+            f"HV and VH have too little in common over these {count:,} pixels (coherence "
+            f"{shared**0.5:.2f}) to compare them. Use more of a scene with cross-polar echoes, "
+            "such as vegetation, or calibration.solve."
+        )
+    return np.sqrt(first / second) * cross / abs(cross), max(1 - shared, 0.0)

@@ -1,0 +1,145 @@
+"""Solve for a radar's distortion from reference targets."""
+
+import logging
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from polxr.calibration._format import as_calibration
+from polxr.core.declaration import method
+from polxr.core.labels import COHERENT, layout_of
+from polxr.errors import InputError
+from polxr.kernels import distortion
+from polxr.kernels.targets import named_matrix
+
+_MOST_SOLUTIONS = 20_000
+_POOR_FIT = 0.01  # of a target's power
+_CURE = "A trihedral with dihedrals at 0° and 22.5°, or with wires at 0° and 45°, is enough."
+
+_log = logging.getLogger("polxr.calibration")
+
+
+@method(accepts=COHERENT, raster=False, namespace="calibration")
+def solve(
+    measured: xr.DataArray,
+    *,
+    targets: Sequence[str] | xr.DataArray | None = None,
+    reciprocal: bool = False,
+    sign: Literal[1, -1, None] = None,
+) -> xr.Dataset:
+    """The receive and transmit distortions R and T, from targets measured as M = g · R S T.
+
+    `measured` has a ``target`` dimension; each gain g is unknown. `targets` gives each S, by a
+    name such as ``"dihedral 22.5"`` or as matrices; by default they are the ``target`` labels.
+    Any other dimension, such as ``frequency``, gets its own solution. `reciprocal` takes T as R
+    transposed. Where the targets leave the sign of HV open, `sign` 1 takes the solution whose
+    receive imbalance is within 90° of phase, and −1 the other. This computes at once.
+    """
+    if "target" not in measured.dims:
+        raise InputError(
+            f"The measurements need a 'target' dimension, but have {list(measured.dims)}. "
+            "Join them with xr.concat(..., 'target')."
+        )
+    if measured.sizes["pol"] < 4 and not reciprocal:
+        raise InputError(
+            "Telling receive from transmit distortion takes both HV and VH. If one antenna and "
+            "one path serve both, use reciprocal=True."
+        )
+    names, references = _references(measured, targets)
+    if count := distortion.undetermined(references, reciprocal=reciprocal):
+        raise InputError(
+            f"The targets {names} cannot determine the distortion: they leave {count} of its "
+            f"{3 if reciprocal else 6} terms open. {_CURE}"
+        )
+    grid = measured.isel(pol=0, target=0, drop=True)
+    if grid.size > _MOST_SOLUTIONS:
+        raise InputError(
+            f"The measurements have {dict(grid.sizes)}, which would be {grid.size:,} solutions. "
+            "Select each target's own pixel first."
+        )
+    fits = distortion.fits(_matrices(measured, names), references, reciprocal=reciprocal)
+    best, settled = _chosen(fits, names, sign)
+    _warn_if_poor(best.residual, names)
+    return as_calibration(*best, targets=names, grid=grid, sign=settled)
+
+
+def _references(
+    measured: xr.DataArray, targets: Sequence[str] | xr.DataArray | None
+) -> tuple[list[str], np.ndarray]:
+    """The name and the true matrix of each measured target."""
+    labels = [str(label) for label in measured["target"].values]
+    if isinstance(targets, xr.DataArray):
+        if layout_of(targets).kind not in COHERENT or set(targets.dims) != {"pol", "target"}:
+            raise InputError("targets must be scattering matrices over 'pol' and 'target' alone.")
+        if "target" in targets.coords and "target" in measured.coords:
+            if not set(measured["target"].values) <= set(targets["target"].values):
+                raise InputError(f"targets lacks the matrix of one of {labels}.")
+            targets = targets.sel(target=measured["target"].values)
+    elif targets is None and "target" not in measured.coords:
+        raise InputError("Say what was measured, as in targets=['trihedral', 'dihedral 0', ...].")
+    else:
+        labels = labels if targets is None else [str(name) for name in np.atleast_1d(targets)]
+    count = targets.sizes["target"] if isinstance(targets, xr.DataArray) else len(labels)
+    if count != measured.sizes["target"] or not count:
+        raise InputError(f"{measured.sizes['target']} targets were measured, but {count} given.")
+    if isinstance(targets, xr.DataArray):
+        return labels, _matrices(targets, labels)
+    return labels, np.array([named_matrix(label) for label in labels])
+
+
+def _matrices(data: xr.DataArray, names: list[str]) -> np.ndarray:
+    """As (..., target, receive, transmit)."""
+    channels = data.transpose(..., "target", "pol").values[..., layout_of(data).positions]
+    usable = np.isfinite(channels).all(-1) & channels.any(-1)
+    if not usable.all():
+        name = names[np.argwhere(~usable)[0, -1]]
+        raise InputError(f"The matrix of target {name!r} is zero or not finite.")
+    return channels.reshape(*channels.shape[:-1], 2, 2).swapaxes(-1, -2).astype(complex)
+
+
+def _chosen(fits: distortion.Fit, names: list[str], sign: int | None) -> tuple[distortion.Fit, str]:
+    """The best of the fits along the first axis, and how the sign of HV was settled."""
+    cost = np.where(_keeps_h_and_v(fits), fits.residual.sum(-1), np.inf)
+    if np.isinf(cost.min(0)).any():
+        raise InputError(
+            f"No radar with less cross-talk than signal measures {names} like this. Check the "
+            "targets' names and order, and the channels' labels."
+        )
+    tied = cost <= 2 * cost.min(0) + 1e-12
+    best = _taken(fits, cost.argmin(0))
+    imbalances = np.stack([fits.receive[..., 1, 1], fits.transmit[..., 1, 1]])
+    expected = np.stack([best.receive[..., 1, 1], best.transmit[..., 1, 1]])[:, None]
+    rivals = tied & (abs(imbalances - expected) > abs(expected) / 2).any(0)
+    if not rivals.any() or cost.min(0).max() > _POOR_FIT * len(names) * 10:
+        return best, "measured"
+    mirrored = (abs(imbalances + expected) < abs(expected) / 2).all(0)
+    if (rivals & ~mirrored).any():
+        raise InputError(f"The targets {names} fit more than one distortion equally. {_CURE}")
+    if sign is None:
+        raise InputError(
+            f"The targets {names} leave the sign of HV and VH open, and with it the sign of every "
+            "orientation. Add a wire at 45° or a dihedral at 22.5°; or, if you know that the "
+            "receive imbalance is within 90° of phase, give sign=1."
+        )
+    return _taken(fits, np.where(tied, sign * imbalances[0].real, -np.inf).argmax(0)), "given"
+
+
+def _keeps_h_and_v(fits: distortion.Fit) -> np.ndarray:
+    """Turning both antennas by 90° fits some targets as well, but is no radar's distortion."""
+    size = abs(np.stack([fits.receive, fits.transmit]))
+    return (size[..., 0, 1] * size[..., 1, 0] < size[..., 1, 1] / 2).all(0)
+
+
+def _taken(fits: distortion.Fit, starts: np.ndarray) -> distortion.Fit:
+    return distortion.Fit(*(part[(starts, *np.indices(starts.shape))] for part in fits))
+
+
+def _warn_if_poor(residual: np.ndarray, names: list[str]) -> None:
+    if residual.max() > _POOR_FIT:
+        _log.warning(
+            "The calibration fits poorly: it leaves %.1f dB of target %r unexplained. Check the "
+            "targets' names, order and angles.",
+            *(10 * np.log10(residual.max()), names[residual.argmax() % len(names)]),
+        )

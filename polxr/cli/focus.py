@@ -1,0 +1,99 @@
+from typing import Any
+
+import click
+
+import polxr as px
+from polxr.cli import options
+
+
+class _Numbers(click.ParamType):
+    """Three named numbers with colons between them or, if `listed`, any number with commas."""
+
+    def __init__(self, *names: str, listed: bool = False) -> None:
+        self.names, self.listed, self.name = names, listed, ":".join(names)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            if self.listed and ":" not in value:
+                return [float(text) for text in value.split(",")]
+            return dict(zip(self.names, map(float, value.split(":")), strict=True))
+        except ValueError:
+            form = self.name.upper() + " or a list like 0.6,1.1" * self.listed
+            return self.fail(f"{value!r} is not {form}, in plain numbers.", param, ctx)
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("source")
+@click.argument("target")
+@click.option(
+    "--distances",
+    type=_Numbers("start", "stop", "step", listed=True),
+    required=True,
+    help="Metres to focus at: 0.2:1.6:0.02, or a list like 0.6,1.1.",
+)
+@click.option("--dim", default="depth", help="The name of their dimension.")
+@click.option("--permittivity", default=1.0, help="Relative permittivity of the medium.")
+@click.option("--method", type=click.Choice(["exact", "fresnel"]), default="exact")
+@click.option("--air-gap", default=0.0, help="Metres from the antennas to the medium.")
+@click.option("--delay", default=0.0, help="Two-way delay of the cables, in seconds.")
+@click.option("--taper", type=click.Choice(["none", "hann", "hamming", "blackman"]), default="none")
+@click.option(
+    "--sweep",
+    type=_Numbers("centre", "bandwidth", "duration"),
+    help="SOURCE holds beat records of this rising sweep, in Hz and seconds: 10e9:2e9:5e-3.",
+)
+@click.option("--sample-rate", type=float, help="Of the beat records, in Hz.")
+@click.option(
+    "--background",
+    metavar="FILE|mean",
+    help="Subtract a measurement of the empty scene, or the mean sweep.",
+)
+@click.option("--calibration", metavar="FILE", help="Apply a saved calibration.")
+@options.reading
+@options.writing
+@options.computing
+def focus(
+    source: str,
+    target: str,
+    sweep: dict[str, float] | None,
+    sample_rate: float | None,
+    background: str | None,
+    calibration: str | None,
+    open_options: dict[str, Any],
+    **rest: Any,
+) -> None:
+    """Focus a line or planar scan of sweeps or beat records."""
+    from polxr.cli.output import save
+
+    def sweeps_in(path: str, **settings: Any) -> Any:
+        data = px.open(path, **settings)
+        return data if sweep is None else px.fmcw.from_beat(data, sweep, sample_rate=sample_rate)
+
+    sweeps = sweeps_in(source, **open_options)
+    if background == "mean":
+        sweeps = px.fmcw.remove_background(sweeps)
+    elif background is not None:
+        empty = sweeps_in(background, **_for_background(open_options, background))
+        sweeps = px.fmcw.remove_background(sweeps, background=empty)
+    if calibration is not None:
+        sweeps = px.calibration.apply(sweeps, _calibration(calibration, target))
+    settings = {name: rest.pop(name) for name in px.fmcw.focus.declaration.options}  # type: ignore[attr-defined]
+    save(px.fmcw.focus(sweeps, **settings), target, **rest)
+
+
+def _for_background(open_options: dict[str, Any], background: str) -> dict[str, Any]:
+    """The source's options, but for those of a scan where the background is a single file."""
+    from polxr.io.location import Location
+
+    place = Location.of(background)
+    scan_only = ("step", "chunks") if place.is_local and place.path.is_file() else ("chunks",)
+    return {name: value for name, value in open_options.items() if name not in scan_only}
+
+
+def _calibration(path: str, target: str) -> Any:
+    from polxr.io.location import Location
+    from polxr.io.writing import protect_sources
+
+    # It is read at once, so the result does not know it as a source.
+    protect_sources(Location.of(target), [repr(Location.of(path))])
+    return px.open(path)

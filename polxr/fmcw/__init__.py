@@ -1,0 +1,5 @@
+"""From the sweeps of an FM-CW radar or a network analyser to range profiles and images."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,73 @@
+"""Remove the echoes that do not come from the targets."""
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.core.windowing import Over, over_dims
+from polxr.errors import InputError
+from polxr.fmcw import _checks
+from polxr.fmcw._scan import SCAN_DIMS
+
+
+@method(accepts=None, raster=False, namespace="fmcw")
+def remove_background(
+    sweeps: xr.DataArray, *, background: xr.DataArray | None = None, over: Over | None = None
+) -> xr.DataArray:
+    """Subtract sweeps of the empty scene, or else the mean sweep of the scan.
+
+    That removes antenna coupling and flat layers. `over` names the dimensions to take the mean
+    along, of `background` if it is given; without one, the default is the scan's.
+    """
+    sweeps = _checks.checked_sweeps(sweeps)
+    reference = sweeps if background is None else _checks.checked_sweeps(background)
+    if over is not None or background is None:
+        reference = _mean(reference, over)
+    difference = sweeps.variable - _on_grid_of(sweeps, reference).astype(sweeps.dtype)
+    return sweeps.copy(data=difference.transpose(*sweeps.dims).data)
+
+
+def _mean(sweeps: xr.DataArray, over: Over | None) -> xr.DataArray:
+    scanned = [dim for dim in SCAN_DIMS if dim in sweeps.dims]
+    dims = scanned if over is None else over_dims(sweeps, over)
+    if all(sweeps.sizes[dim] == 1 for dim in dims):
+        raise InputError(
+            "The mean of a single sweep is that sweep, so nothing would remain. Give background=, "
+            f"or name with over= a dimension that the targets move along: {dict(sweeps.sizes)}."
+        )
+    present = xr.ufuncs.isfinite(sweeps)
+    counts = present.sum(dims)
+    total = sweeps.where(present, 0).sum(dims, dtype=np.complex128, skipna=False)
+    return total * (1 / counts.where(counts > 0))
+
+
+def _on_grid_of(sweeps: xr.DataArray, background: xr.DataArray) -> xr.Variable:
+    """The background's values at the labels of `sweeps`, which may differ by rounding."""
+    if extra := [dim for dim in background.dims if dim not in sweeps.dims]:
+        raise InputError(f"The background has {extra}, which the sweeps lack. Average with over=.")
+    if "pol" in sweeps.dims and "pol" not in background.dims:
+        raise InputError("The background has one channel, but each of the sweeps' needs its own.")
+    for dim in background.dims:
+        labelled = dim in sweeps.coords and dim in background.coords
+        places = _places(sweeps[dim], background[dim]) if labelled else range(background.sizes[dim])
+        if len(places) != sweeps.sizes[dim] or min(places) < 0:
+            raise InputError(
+                f"The background was not measured at every {dim!r} of the sweeps. "
+                "Measure both alike, or average the background with over=."
+            )
+        if list(places) != list(range(background.sizes[dim])):
+            background = background.isel({dim: places})
+    return background.variable
+
+
+def _places(wanted: xr.DataArray, held: xr.DataArray) -> np.ndarray:
+    """Where each wanted label is held, or −1."""
+    index = held.to_index()
+    if not index.is_unique:
+        raise InputError(f"The background holds a label of {held.name!r} more than once.")
+    if held.dtype.kind != "f" or held.size < 2:
+        return index.get_indexer(wanted.to_index())
+    order = index.argsort()
+    tolerance = np.diff(index[order]).min() / 1000
+    nearest = index[order].get_indexer(wanted.to_index(), method="nearest", tolerance=tolerance)
+    return np.where(nearest < 0, -1, order[nearest])

@@ -1,0 +1,135 @@
+"""Turn the mixer output of an FM-CW radar into sweeps."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.errors import InputError
+from polxr.fmcw import _checks
+from polxr.fmcw._along import transformed
+from polxr.fmcw._sweep import Sweep
+
+
+@method(accepts=None, raster=False, namespace="fmcw")
+def from_beat(
+    beat: xr.DataArray,
+    sweep: Sweep | Mapping[str, float],
+    *,
+    dim: str = "sample",
+    sample_rate: float | None = None,
+    direction: Literal["up", "down"] = "up",
+    conjugate: bool = False,
+) -> xr.DataArray:
+    """Sweeps over ``frequency`` from real or I/Q beat records, each one sweep long.
+
+    The time of each sample comes from `sample_rate`, or else from a coordinate of `dim` in seconds
+    since the sweep began; with neither, the samples fill the sweep. I/Q records are taken as
+    transmitted × conj(received): use `conjugate` if yours are the other way round. Real records
+    give a frequency for every second sample. The residual video phase is removed.
+    """
+    beat = _checks.samples_along(beat, dim, "beat records")
+    sweep = _as_sweep(sweep)
+    if dim != "frequency" and "frequency" in beat.dims:
+        raise InputError("The beat records already have a 'frequency' dimension. Rename it.")
+    real = beat.dtype.kind != "c"
+    if real and conjugate:
+        raise InputError("conjugate applies to I/Q records, but these are real.")
+    times = _times(beat, dim, sweep, sample_rate)
+    frequencies = sweep.bandwidth * (times / sweep.duration - 0.5)
+    slope = sweep.bandwidth / sweep.duration
+    if direction == "down":
+        beat, frequencies, slope = (
+            beat.isel({dim: slice(None, None, -1)}),
+            -frequencies[::-1],
+            -slope,
+        )
+    dtype = _checks.complex_dtype(beat)
+    mixer = "real" if real else "received" if conjugate else "transmitted"
+    function = partial(_sweeps_of, mixer, frequencies[1] - frequencies[0], slope, dtype)
+    kept = xr.Variable("frequency", sweep.centre + frequencies[:: 1 + real], {"units": "Hz"})
+    return transformed(function, beat, dim, kept, dtype).rename("sweeps")
+
+
+def _as_sweep(sweep: Sweep | Mapping[str, float]) -> Sweep:
+    if isinstance(sweep, Sweep):
+        return sweep
+    if not isinstance(sweep, Mapping) or set(sweep) != {"centre", "bandwidth", "duration"}:
+        raise InputError(
+            f"sweep must be a Sweep, or a mapping of centre, bandwidth and duration, not {sweep!r}."
+        )
+    return Sweep(**sweep)
+
+
+def _times(beat: xr.DataArray, dim: str, sweep: Sweep, sample_rate: float | None) -> np.ndarray:
+    """Evenly spaced seconds since the sweep began, which lie within it."""
+    count = beat.sizes[dim]
+    if count < 4:
+        raise InputError(f"A beat record needs at least 4 samples, but {dim!r} has {count}.")
+    if sample_rate is not None:
+        times = np.arange(count) / _checks.number("sample_rate", sample_rate, positive=True)
+    elif dim in beat.coords:
+        times = _coordinate_times(beat[dim], sweep.duration)
+    else:
+        times = np.arange(count) * sweep.duration / count
+    slack = 1.5 * (times[1] - times[0])
+    inside = -slack < times[0] and times[-1] < sweep.duration + slack
+    if not inside or times[-1] - times[0] < sweep.duration / 10:
+        raise InputError(
+            f"The record runs from {times[0]:g} to {times[-1]:g} s, but the sweep from 0 to "
+            f"{sweep.duration:g} s. Check that both are in seconds, and select the samples of one "
+            "sweep. If the record starts with the sweep, sample_rate= overrides its times."
+        )
+    return times
+
+
+def _coordinate_times(stamps: xr.DataArray, duration: float) -> np.ndarray:
+    count, name = stamps.size, stamps.name
+    numbered = stamps.dtype.kind in "iu" and "units" not in stamps.attrs
+    if stamps.dtype.kind == "m":
+        times = stamps.values / np.timedelta64(1, "s")
+    else:
+        times = _checks.coordinate(stamps, name, _checks.SECONDS)
+    if numbered:
+        times = (times - times[0]) * duration / max(times[-1] - times[0], 1) * (count - 1) / count
+    # A fitted line, because files round their times.
+    step, start = np.polyfit(np.arange(count), times, 1)
+    even = start + step * np.arange(count)
+    if not step > 0 or abs(times - even).max() > step / 4:
+        worst = int(abs(np.diff(times) - np.median(np.diff(times))).argmax())
+        raise InputError(
+            f"The {name!r} coordinate does not rise evenly: {stamps.values[worst]} is followed by "
+            f"{stamps.values[worst + 1]}. Samples are missing, or if their times are only "
+            "rounded, give sample_rate=."
+        )
+    return even
+
+
+def _sweeps_of(
+    mixer: str, step: float, slope: float, dtype: np.dtype, records: np.ndarray
+) -> np.ndarray:
+    """Records at ascending frequencies `step` apart, as exp(−j2πfτ) for an echo delayed by τ."""
+    count = records.shape[-1]
+    with np.errstate(invalid="ignore"):
+        if mixer == "real":
+            spectrum = _positive_half(records.astype(np.finfo(dtype).dtype))
+            delays, count = np.arange(count) / (2 * count * step), (count + 1) // 2
+        else:
+            spectrum = np.fft.fft(records.conj() if mixer == "received" else records)
+            delays = np.fft.fftfreq(count, step)
+        spectrum *= np.exp(1j * np.pi * slope * delays**2).astype(spectrum.dtype)
+        return np.fft.ifft(spectrum)[..., :count].conj().astype(dtype, copy=False)
+
+
+def _positive_half(records: np.ndarray) -> np.ndarray:
+    """The spectrum of the analytic signal, which has half the sampling rate and twice the length.
+
+    Cutting a spectrum at zero leaves a false echo there, as strong as whatever had leaked to it.
+    Without its offset, and continued as an odd function, a record leaks nothing to zero.
+    """
+    taper = np.hanning(records.shape[-1]).astype(records.dtype)
+    centred = records - (records @ taper / taper.sum())[..., None]
+    return np.fft.rfft(np.concatenate([centred, -centred[..., ::-1]], axis=-1))[..., :-1]

@@ -1,0 +1,119 @@
+"""Check sweeps and the quantities that describe them, and bring them to SI units."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.errors import InputError
+
+HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12, "hertz": 1.0}
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3} | dict.fromkeys(
+    ("metre", "metres", "meter", "meters"), 1.0
+)
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "seconds": 1.0}
+DEGREES = {"degree": 1.0, "degrees": 1.0, "deg": 1.0, "rad": 180 / math.pi}
+
+# No radar works below this, while any in GHz or MHz gives a smaller number.
+LOWEST_FREQUENCY = 5e5
+
+
+def number(name: str, value: Any, *, least: float = -math.inf, positive: bool = False) -> float:
+    """A finite option. Text is accepted, because YAML 1.1 reads 1.65e9 as text."""
+    try:
+        result = float(value)
+    except (TypeError, ValueError):
+        result = math.nan
+    if not math.isfinite(result) or result < least or (positive and result <= 0):
+        bound = " above 0" if positive else f" of at least {least:g}" if least > -math.inf else ""
+        raise InputError(f"{name} must be a real number{bound}, not {value!r}.")
+    return result
+
+
+def refractive_index(permittivity: float) -> float:
+    return math.sqrt(number("permittivity", permittivity, least=1))
+
+
+def checked_delay(delay: float) -> float:
+    if abs(seconds := number("delay", delay)) > 0.01:
+        raise InputError(f"delay is in seconds, so {delay!r} is far too long. 12 ns is 12e-9.")
+    return seconds
+
+
+def samples_along(data: Any, dim: str, what: str) -> xr.DataArray:
+    """`data`, if it is an array of numbers with dimension `dim`."""
+    if not isinstance(data, xr.DataArray):
+        raise InputError(f"Expected a DataArray of {what}, not a {type(data).__name__}.")
+    if dim not in data.dims:
+        beat = " Beat records go through fmcw.from_beat first." * ("sample" in data.dims)
+        raise InputError(
+            f"Expected {what} along a dimension {dim!r}, but the data has {list(data.dims)}.{beat}"
+        )
+    if data.dtype.kind not in "iufc" or not data.size:
+        raise InputError(f"The {what} hold no numbers: they are {data.dtype}, {dict(data.sizes)}.")
+    return data
+
+
+def coordinate(data: xr.DataArray, name: Hashable, units: Mapping[str, float]) -> np.ndarray:
+    """A coordinate's values in the first of `units`, following its ``units`` attribute."""
+    base = next(iter(units))
+    if name not in data.coords or data[name].dtype.kind not in "iuf":
+        raise InputError(
+            f"{name!r} needs a coordinate of numbers in {base}. Give one with assign_coords."
+        )
+    unit = str(data[name].attrs.get("units", base))
+    if unit not in units:
+        step = ", or give step= when opening a folder of files" * (units is METRES)
+        raise InputError(
+            f"The {name!r} coordinate is in {unit!r}, which is none of {', '.join(units)}. "
+            f"Give it in {base} with assign_coords{step}."
+        )
+    values = data[name].values.astype(float) * units[unit]
+    if not np.isfinite(values).all():
+        raise InputError(f"The {name!r} coordinate has values that are not finite.")
+    return values
+
+
+def ascending(data: xr.DataArray, dim: str, units: Mapping[str, float]) -> xr.DataArray:
+    """`data` sorted along `dim`, whose coordinate is in the first of `units` and has no repeats."""
+    values = coordinate(data, dim, units)
+    data = data.assign_coords({dim: (dim, values, data[dim].attrs | {"units": next(iter(units))})})
+    if (np.diff(values) > 0).all():
+        return data
+    distinct, order, counts = np.unique(values, return_index=True, return_counts=True)
+    if len(distinct) < len(values):
+        raise InputError(
+            f"The {dim!r} coordinate holds {distinct[counts > 1][0]:g} more than once. "
+            f"Average the repeats with .groupby({dim!r}).mean()."
+        )
+    return data.isel({dim: order})
+
+
+def checked_sweeps(data: Any) -> xr.DataArray:
+    """Complex sweeps, with frequencies ascending and in Hz."""
+    sweeps = ascending(samples_along(data, "frequency", "sweeps"), "frequency", HERTZ)
+    if sweeps.dtype.kind != "c":
+        raise InputError(
+            f"The sweeps are real-valued ({sweeps.dtype}), so they have no phase. "
+            "Real beat records go through fmcw.from_beat first."
+        )
+    lowest, highest = sweeps["frequency"].values[[0, -1]]
+    if highest < LOWEST_FREQUENCY or lowest < 0:
+        raise InputError(
+            f"The frequencies run from {lowest:g} to {highest:g}, which cannot be a radar's in Hz. "
+            "If they are in GHz, multiply them by 1e9 or set their units attribute to 'GHz'."
+        )
+    return sweeps.astype(complex_dtype(sweeps), copy=False)
+
+
+def complex_dtype(data: xr.DataArray) -> np.dtype:
+    """Single precision, unless `data` is double."""
+    double = data.dtype.kind in "fc" and np.finfo(data.dtype).bits > 32
+    return np.dtype(np.complex128 if double else np.complex64)
+
+
+def check_new_dimension(data: xr.DataArray, dim: str) -> None:
+    if dim in data.dims:
+        raise InputError(f"The sweeps already have a dimension {dim!r}. Name another with dim=.")

@@ -1,0 +1,149 @@
+"""Synthetic-aperture focusing of line and planar scans."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, Literal
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from polxr.core import declaration
+from polxr.errors import InputError
+from polxr.fmcw import _checks, _scan
+from polxr.fmcw._along import distance_coordinate, labelled
+from polxr.fmcw._sweep import SPEED_OF_LIGHT, Taper, past_unambiguous_range, sweep_weights
+from polxr.kernels import backprojection
+
+_BLOCK_VOXELS = 1 << 18  # of each channel
+_MOST_DISTANCES = 1_000_000
+
+
+@declaration.method(accepts=None, raster=False, namespace="fmcw")
+def focus(
+    sweeps: xr.DataArray,
+    distances: float | Sequence[float] | Mapping[str, float] | np.ndarray,
+    *,
+    dim: str = "depth",
+    permittivity: float = 1.0,
+    method: Literal["exact", "fresnel"] = "exact",
+    air_gap: float = 0.0,
+    delay: float = 0.0,
+    taper: Taper = "none",
+) -> xr.DataArray:
+    """Focus a scan along ``azimuth``, or over ``azimuth`` and ``range``, at each of `distances`.
+
+    `distances` are metres into the medium, whose surface is `air_gap` below the antennas: a list,
+    or a mapping of ``start``, ``stop`` (included) and ``step``. ``exact`` is back-projection, in
+    which a point has its own amplitude and phase. ``fresnel`` focuses each range slice at the
+    centre frequency. `delay` is the two-way delay of the cables in seconds.
+    """
+    sweeps = _checks.checked_sweeps(sweeps)
+    _checks.check_new_dimension(sweeps, dim)
+    index = _checks.refractive_index(permittivity)
+    air_gap = _checks.number("air_gap", air_gap, least=0)
+    frequencies, depths = sweeps["frequency"].values, _distances(distances)
+    _check_reach(depths, frequencies, index, air_gap)
+    wavelength = SPEED_OF_LIGHT / frequencies[-1] / (1 if air_gap else index)
+    sweeps, scanned = _regular_scan(sweeps, wavelength, depths + air_gap)
+
+    *_, row_step, column_step = 0.0, *(_scan.step_of(sweeps[name].values) for name in scanned)
+    weights = sweep_weights(frequencies, taper, _checks.checked_delay(delay))
+    function = partial(
+        backprojection.focus,
+        band=backprojection.Band(4 * np.pi * frequencies / SPEED_OF_LIGHT, weights),
+        geometry=backprojection.Geometry((row_step, column_step), index, air_gap),
+        exact=method == "exact",
+    )
+    scans = _same_gaps_in_each_channel(sweeps).transpose(..., "frequency", *scanned)
+    if len(scanned) == 2:
+        dims, values = (dim, *scanned), _in_blocks(function, scans.data, depths)
+    else:  # a plane of one row; the image's own plane goes last
+        image = _in_blocks(function, scans.data[..., None, :], depths)
+        dims, values = (*scanned, dim), image[..., 0, :].swapaxes(-1, -2)
+    variable = xr.Variable((*scans.dims[: -len(dims)], *dims), values)
+    return labelled(variable, sweeps, "frequency", distance_coordinate(dim, depths))
+
+
+def _distances(given: Any) -> np.ndarray:
+    if isinstance(given, Mapping):
+        return _stepped(given)
+    try:
+        distances = np.atleast_1d(np.asarray(given, float))
+    except (TypeError, ValueError):
+        distances = np.empty(0)
+    if distances.ndim > 1 or not distances.size or not np.isfinite(distances).all():
+        raise InputError(f"distances must be one or more numbers, in metres, not {given!r:.80}.")
+    return distances
+
+
+def _stepped(given: Mapping[str, float]) -> np.ndarray:
+    if set(given) != {"start", "stop", "step"}:
+        raise InputError(f"distances needs start, stop and step, not {', '.join(map(str, given))}.")
+    start, stop = (_checks.number(name, given[name]) for name in ("start", "stop"))
+    step = _checks.number("step", given["step"], positive=True)
+    steps = (stop - start) / step
+    if not 0 <= steps < _MOST_DISTANCES:
+        raise InputError(
+            f"distances must rise from start to stop in fewer than {_MOST_DISTANCES:,} steps, "
+            f"not from {start:g} to {stop:g} by {step:g}."
+        )
+    # Rounded, so that .sel(depth=0.6) finds 0.6.
+    return np.round(start + step * np.arange(math.floor(steps + 1e-6) + 1), 12)
+
+
+def _check_reach(depths: np.ndarray, frequencies: np.ndarray, index: float, gap: float) -> None:
+    if depths.min() < -gap:
+        raise InputError(f"A distance of {depths.min():g} m is behind the antennas.")
+    if len(frequencies) > 1:
+        step = float(np.median(np.diff(frequencies)))
+        past_surface = SPEED_OF_LIGHT / (2 * step) - gap
+        limit = past_surface / (index if past_surface > 0 else 1)
+        if depths.max() > limit:
+            raise past_unambiguous_range(depths.max(), limit, step)
+
+
+def _regular_scan(
+    sweeps: xr.DataArray, wavelength: float, distances: np.ndarray
+) -> tuple[xr.DataArray, list[str]]:
+    scanned = [dim for dim in _scan.SCAN_DIMS if dim in sweeps.dims]
+    if all(sweeps.sizes[dim] == 1 for dim in scanned):
+        raise InputError(
+            f"Focusing needs a scan along 'azimuth', or 'azimuth' and 'range', but the sweeps have "
+            f"{dict(sweeps.sizes)}. Rename the scan's dimensions; for one position, use "
+            "fmcw.range_profile."
+        )
+    for dim in scanned:
+        sweeps = _scan.on_regular_grid(sweeps, dim, wavelength)
+        _scan.check_sampling(sweeps[dim], wavelength, distances)
+    return sweeps, scanned
+
+
+def _same_gaps_in_each_channel(sweeps: xr.DataArray) -> xr.Variable:
+    """Channels focused from different positions would differ in more than polarisation."""
+    if "pol" not in sweeps.dims:
+        return sweeps.variable
+    present = xr.ufuncs.isfinite(sweeps.variable).all(["pol", "frequency"])
+    if sweeps.chunks is None and present.all():
+        return sweeps.variable
+    return sweeps.variable.where(present)
+
+
+def _in_blocks(function: Callable[..., np.ndarray], scans: Any, depths: np.ndarray) -> Any:
+    """Focus (..., frequency, x, y). Dask keeps its leading chunks, and gets blocks of depth."""
+    if not isinstance(scans, da.Array):
+        return function(scans, depths)
+    scans = scans.rechunk((*scans.chunks[:-3], -1, -1, -1))
+    block = min(max(_BLOCK_VOXELS // math.prod(scans.shape[-2:]), 16), 64)
+    *leading, frequency, x, y, depth = range(scans.ndim + 1)
+    return da.blockwise(
+        function,
+        (*leading, depth, x, y),
+        scans,
+        (*leading, frequency, x, y),
+        da.from_array(depths, block),
+        (depth,),
+        concatenate=True,
+        meta=np.empty((0,) * scans.ndim, scans.dtype),
+    )

@@ -1,0 +1,72 @@
+"""Range compression, for data from a real aperture."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.errors import InputError
+from polxr.fmcw import _checks
+from polxr.fmcw._along import distance_coordinate, transformed
+from polxr.fmcw._sweep import SPEED_OF_LIGHT, Taper, past_unambiguous_range, sweep_weights
+
+
+@method(accepts=None, raster=False, namespace="fmcw")
+def range_profile(
+    sweeps: xr.DataArray,
+    *,
+    dim: str | None = None,
+    taper: Taper = "hann",
+    padding: int = 2,
+    permittivity: float = 1.0,
+    delay: float = 0.0,
+    max_distance: float | None = None,
+) -> xr.DataArray:
+    """The echo at each distance, in which a point has its own amplitude and phase.
+
+    There are `padding` samples to a resolution cell, out to `max_distance` or the unambiguous
+    range. `delay` is the two-way delay of the cables in seconds. The new dimension `dim` is
+    ``range``, or ``depth`` for a planar scan.
+    """
+    sweeps = _checks.checked_sweeps(sweeps)
+    dim = dim or ("depth" if "range" in sweeps.dims else "range")
+    _checks.check_new_dimension(sweeps, dim)
+    if isinstance(padding, bool) or not isinstance(padding, int | np.integer) or padding < 1:
+        raise InputError(f"padding must be a whole number of at least 1, not {padding!r}.")
+    frequencies = sweeps["frequency"].values
+    step, size = _even_step(frequencies), len(frequencies) * int(padding)
+    speed = SPEED_OF_LIGHT / _checks.refractive_index(permittivity)
+    limit = speed / (2 * step)
+    distances = np.arange(size) * limit / size
+    if max_distance is not None:
+        farthest = _checks.number("max_distance", max_distance, positive=True)
+        if farthest > limit:
+            raise past_unambiguous_range(farthest, limit, step)
+        distances = distances[distances <= farthest]
+    weights = sweep_weights(frequencies, taper, _checks.checked_delay(delay)).astype(sweeps.dtype)
+    carrier = np.exp(4j * np.pi * frequencies[0] * distances / speed).astype(sweeps.dtype)
+    function = partial(_compressed, weights, size, carrier)
+    new = distance_coordinate(dim, distances)
+    return transformed(function, sweeps, "frequency", new, sweeps.dtype)
+
+
+def _even_step(frequencies: np.ndarray) -> float:
+    if len(frequencies) < 2:
+        raise InputError("A range profile needs at least two frequencies.")
+    even, step = np.linspace(frequencies[0], frequencies[-1], len(frequencies), retstep=True)
+    if abs(frequencies - even).max() > step / 100:
+        steps = np.diff(frequencies)
+        raise InputError(
+            f"A range profile needs evenly spaced frequencies, but their steps run from "
+            f"{steps.min():g} to {steps.max():g} Hz. Select an even part; or, if some are "
+            "missing, restore them with .reindex(frequency=..., fill_value=0)."
+        )
+    return float(step)
+
+
+def _compressed(
+    weights: np.ndarray, size: int, carrier: np.ndarray, sweeps: np.ndarray
+) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.fft.ifft(sweeps * weights, size, norm="forward")[..., : len(carrier)] * carrier

@@ -1,0 +1,152 @@
+"""Sweeps of points, wires and plates, summed echo by echo from their path lengths.
+
+This shares nothing with focusing, so that each can test the other.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.labels import CHANNELS, label_index
+from polxr.errors import InputError
+from polxr.kernels.targets import named_matrix, turned
+
+_LIGHT = 299_792_458.0
+
+
+@dataclass(frozen=True)
+class Scatterer:
+    """A point; with a `length`, a line; with a `width` too, a flat plate facing the antennas.
+
+    `target` is ``sphere``, ``plate``, ``trihedral``, ``dihedral``, ``diplane`` or ``wire``, or a
+    2×2 matrix indexed [receive, transmit]. `angle` turns both the matrix and the shape from H
+    (along azimuth) toward V (along range). `amplitude` is shared among all of its points.
+    """
+
+    target: str | Sequence[Sequence[complex]] | np.ndarray
+    _: KW_ONLY
+    depth: float
+    azimuth: float = 0.0
+    range: float = 0.0
+    angle: float = 0.0
+    length: float = 0.0
+    width: float = 0.0
+    amplitude: complex = 1.0
+
+    def __post_init__(self) -> None:
+        _matrix_of(self)
+        if not min(self.depth, self.length, self.width) >= 0:
+            raise InputError(f"depth, length and width cannot be negative: {self}.")
+
+
+def sweeps(
+    scatterers: Scatterer | Sequence[Scatterer],
+    frequencies: Any,
+    *,
+    azimuth: Any = None,
+    range: Any = None,
+    permittivity: float = 1.0,
+    air_gap: float = 0.0,
+    delay: float = 0.0,
+    spreading: bool = False,
+    receive: Any = None,
+    transmit: Any = None,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> xr.DataArray:
+    """Four channels of sweeps, from one antenna position, a line along `azimuth`, or a plane.
+
+    The antennas are `air_gap` above a medium, behind cables of two-way `delay` seconds. With
+    `spreading` an echo's amplitude falls as the square of its distance in metres. The radar
+    measures `receive` · S · `transmit`, plus white noise of power `noise` in every sample.
+    """
+    if not (permittivity >= 1 and air_gap >= 0 and noise >= 0):
+        raise InputError("permittivity must be at least 1, and air_gap and noise at least 0.")
+    axes = {"frequency": frequencies, "azimuth": azimuth, "range": range}
+    axes = {dim: _axis(dim, values) for dim, values in axes.items() if values is not None}
+    hertz, index = axes["frequency"], math.sqrt(permittivity)
+    x, y = np.meshgrid(axes.get("azimuth", 0.0), axes.get("range", 0.0), indexing="ij")
+    left, right = _two_by_two("receive", receive), _two_by_two("transmit", transmit)
+
+    total = np.zeros((4, len(hertz), x.size), np.complex64)
+    for scatterer in [scatterers] if isinstance(scatterers, Scatterer) else scatterers:
+        points = _points_of(scatterer, spacing=_LIGHT / (4 * index * hertz.max()))
+        echo = np.zeros((2, *total.shape[1:]), np.float32)
+        for point in points:
+            aside = np.hypot(x - point[0], y - point[1]).ravel()
+            in_air, in_medium = _legs(aside, air_gap, scatterer.depth, index)
+            loss = (in_air + in_medium) ** 2 if spreading else 1.0
+            _add_echo(echo, hertz, 2 * (in_air + index * in_medium) / _LIGHT + delay, 1 / loss)
+        channels = (left @ _matrix_of(scatterer) @ right).T.ravel() / len(points)
+        total += channels.astype(np.complex64)[:, None, None] * (echo[0] + 1j * echo[1])
+    if noise:
+        draws = np.random.default_rng(seed).standard_normal((*total.shape, 2), np.float32)
+        total += math.sqrt(noise / 2) * draws.view(np.complex64)[..., 0]
+
+    coords = {"pol": label_index("pol", CHANNELS)} | {
+        dim: xr.Variable(dim, values, {"units": "Hz" if dim == "frequency" else "m"})
+        for dim, values in axes.items()
+    }
+    shape = [coord.size for coord in coords.values()]
+    return xr.DataArray(total.reshape(shape), coords, list(coords), name="sweeps")
+
+
+def _axis(name: str, values: Any) -> np.ndarray:
+    axis = np.atleast_1d(np.asarray(values, float))
+    if axis.ndim > 1 or not axis.size or not np.isfinite(axis).all():
+        raise InputError(f"The {name} values must be a list of finite numbers.")
+    return axis
+
+
+def _two_by_two(name: str, given: Any) -> np.ndarray:
+    matrix = np.eye(2) if given is None else np.asarray(given)
+    if matrix.shape != (2, 2) or matrix.dtype.kind not in "iufc":
+        raise InputError(f"{name} must be a 2×2 matrix, not {given!r:.80}.")
+    return matrix
+
+
+def _matrix_of(scatterer: Scatterer) -> np.ndarray:
+    target = scatterer.target
+    upright = named_matrix(target) if isinstance(target, str) else _two_by_two("target", target)
+    return scatterer.amplitude * turned(upright, scatterer.angle)
+
+
+def _points_of(scatterer: Scatterer, spacing: float) -> np.ndarray:
+    """The (azimuth, range) of points that fill the shape, at most `spacing` apart."""
+
+    def across(size: float) -> np.ndarray:
+        count = max(math.ceil(size / spacing), 1)
+        return size * ((np.arange(count) + 0.5) / count - 0.5)
+
+    shape = across(scatterer.length)[:, None] + 1j * across(scatterer.width)
+    places = shape.ravel() * np.exp(1j * math.radians(scatterer.angle))
+    return np.column_stack([scatterer.azimuth + places.real, scatterer.range + places.imag])
+
+
+def _legs(aside: np.ndarray, gap: float, depth: float, index: float) -> tuple[Any, Any]:
+    """The lengths in air and in the medium of the quickest path, found by bisection."""
+    if gap == 0:
+        return 0.0, np.hypot(aside, depth)
+    near, far = np.zeros_like(aside), aside
+    for _ in range(30):
+        crossing = (near + far) / 2
+        in_air, in_medium = np.hypot(crossing, gap), np.hypot(aside - crossing, depth)
+        too_far = crossing * in_medium > index * (aside - crossing) * in_air
+        near, far = np.where(too_far, near, crossing), np.where(too_far, crossing, far)
+    return in_air, in_medium
+
+
+def _add_echo(echo: np.ndarray, hertz: np.ndarray, delays: np.ndarray, amplitude: Any) -> None:
+    """Add amplitude · exp(−j2πfτ) to real and imaginary (frequency, position) planes."""
+    amplitude = np.asarray(amplitude, np.float32)
+    rows = max(32_768 // len(delays), 1)  # a block that stays in the cache
+    for start in range(0, len(hertz), rows):
+        cycles = np.outer(hertz[start : start + rows], delays)
+        # Only the last turn matters, and single precision is enough for that.
+        phase = (np.rint(cycles) - cycles).astype(np.float32) * np.float32(2 * np.pi)
+        echo[0, start : start + rows] += amplitude * np.cos(phase)
+        echo[1, start : start + rows] += amplitude * np.sin(phase)
