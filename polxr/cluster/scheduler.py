@@ -1,30 +1,106 @@
 """Make one scheduler the active one for a block of work."""
 
 import contextlib
+import re
+import signal
+import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import dask
 
-from polxr.errors import InputError, StorageError
+from polxr.core.execution import NO_WORKERS_TIMEOUT
+from polxr.errors import InputError, PolxrError, StorageError
+from polxr.io.location import redacted
+
+_ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[0-9a-fA-F:]+\]):[0-9]{1,5}/?")
+_CONNECT_TIMEOUT = "distributed.comm.timeouts.connect"
 
 
 @contextlib.contextmanager
 def scheduling(
     *, threads: int | None = None, address: str | None = None, cluster: Path | None = None
 ) -> Iterator[None]:
-    """Compute on `threads`, or the scheduler at `address`, or else as Dask is configured to."""
+    """Compute on `threads`, the scheduler at `address`, a `cluster` file, or as Dask is set to."""
     if sum(choice is not None for choice in (threads, address, cluster)) > 1:
         raise InputError("Give only one of --threads, --scheduler and --cluster.")
-    if address is None:
+    if address is None and threads is None:
+        address = dask.config.get("scheduler-address", None)
+    if cluster is not None:
+        with _from_file(Path(cluster)):
+            yield
+    elif address is not None:
+        wait = dask.config.get(NO_WORKERS_TIMEOUT, None) or "2m"
+        with dask.config.set({NO_WORKERS_TIMEOUT: wait}), _connect(address):
+            yield
+    else:
         with dask.config.set({"scheduler": "threads", "num_workers": threads} if threads else {}):
             yield
-        return
+
+
+def _connect(address: str, security: Any = None) -> Any:
     from distributed import Client
 
+    shown = redacted(address)
+    if not _ADDRESS.fullmatch(address):
+        raise InputError(f"A scheduler's address is like tcp://HOST:8786, not {shown!r}.")
+    if address.startswith("tls") and not (
+        security or dask.config.get("distributed.comm.tls.ca-file")
+    ):
+        raise InputError(
+            f"{shown} needs certificates. Name them in a cluster file of kind 'running', or under "
+            "distributed.comm.tls in Dask's configuration."
+        )
+    timeout = dask.config.get(_CONNECT_TIMEOUT)
+    timeout = "5s" if timeout == dask.config.get(_CONNECT_TIMEOUT, config=_defaults()) else timeout
     try:
-        client = Client(address, timeout=5)
-    except OSError as error:
-        raise StorageError(f"No Dask scheduler answers at {address}: {error}") from error
-    with client:
+        return Client(address.rstrip("/"), timeout=timeout, security=security)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise StorageError(
+            f"Could not reach a Dask scheduler at {shown}: {error or 'no answer'}. Check that it "
+            "is running, and whether it expects tls:// and which certificates."
+        ) from error
+
+
+def _defaults() -> dict[str, Any]:
+    return dask.config.merge(*dask.config.defaults)
+
+
+@contextlib.contextmanager
+def _from_file(path: Path) -> Iterator[None]:
+    from distributed import Client
+
+    from polxr.cluster import launch
+    from polxr.cluster.file import Running, load_cluster
+
+    keys = load_cluster(path)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(_interrupted_by_termination())
+        stack.enter_context(
+            dask.config.set({NO_WORKERS_TIMEOUT: keys.wait, **launch.settings(keys)})
+        )
+        try:
+            if isinstance(keys, Running):
+                stack.enter_context(_connect(keys.address, launch.security(keys.tls)))
+            else:
+                stack.enter_context(Client(launch.start(keys, stack)))
+        except PolxrError:
+            raise
+        except Exception as error:  # each library has errors of its own
+            reason = redacted(str(error.__cause__ or error) or type(error).__name__)
+            raise StorageError(f"Could not start the cluster in {path}: {reason}") from error
         yield
+
+
+@contextlib.contextmanager
+def _interrupted_by_termination() -> Iterator[None]:
+    """Batch systems end a job with SIGTERM. Unwinding gives the workers' jobs back too."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import re
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -26,6 +27,7 @@ Call = tuple[Any, Sequence[Any]]
 
 NO_WORKERS_TIMEOUT = "distributed.scheduler.no-workers-timeout"
 
+_THREADS = (None, "threads")
 _log = logging.getLogger(__name__)
 _showing = ContextVar("showing_progress", default=False)
 
@@ -42,7 +44,12 @@ def showing_progress() -> Iterator[None]:
 
 def active_client() -> Any:
     """The ``distributed`` client that Dask would compute on, if any."""
-    return getattr(get_scheduler(), "__self__", None)
+    return None if _plain_threads() else getattr(get_scheduler(), "__self__", None)
+
+
+def _plain_threads() -> bool:
+    """Whether the scheduler is Dask's default. Asking Dask imports ``distributed``: 0.3 s."""
+    return "distributed" not in sys.modules and dask.config.get("scheduler", None) in _THREADS
 
 
 def run_calls(
@@ -81,7 +88,9 @@ def run_calls(
 
         # Given to this computation alone; a registered callback would hear every thread's tasks.
         callbacks = [*Callback.active, Callback(posttask=finished)._callback]
-        work.compute(callbacks=callbacks, scheduler="threads" if local else None)
+        work.compute(
+            callbacks=callbacks, scheduler="threads" if local or _plain_threads() else None
+        )
 
 
 def _call(function: Callable[..., None], *arguments: Any) -> np.ndarray:

@@ -33,20 +33,23 @@ def _file_lock(target: Location) -> Iterator[Callable[[], None]]:
     """The operating system's lock, which ends with its process."""
     path = target.beside("lock").path
     lock = filelock.FileLock(path, blocking=False)
-    with target.errors("write"):
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with contextlib.ExitStack() as held:
+        with target.errors("write"):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            witness = held.enter_context(path.open("ab"))
+            try:
+                held.enter_context(lock)
+                # The last holder deletes the file, and a lock on a deleted file keeps no one out.
+                ours = os.path.samestat(os.fstat(witness.fileno()), path.stat())
+            except (filelock.Timeout, FileNotFoundError):
+                ours = False
+        if not ours:
+            raise TargetExistsError(f"Another run is writing {target} now.")
         try:
-            lock.acquire()
-        except filelock.Timeout:
-            raise TargetExistsError(f"Another run is writing {target} now.") from None
-    try:
-        yield lambda: None
-    finally:
-        try:
+            yield lambda: None
+        finally:
             with contextlib.suppress(OSError):
                 path.unlink()
-        finally:
-            lock.release()
 
 
 @contextlib.contextmanager

@@ -1,0 +1,126 @@
+"""Workers as SLURM or PBS jobs, through dask-jobqueue. The scheduler runs in this process."""
+
+import logging
+import shlex
+import shutil
+import signal
+import sys
+import tempfile
+from concurrent.futures import Future
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import dask
+from tornado.ioloop import PeriodicCallback
+
+from polxr.cluster.file import Adaptive, Batch
+from polxr.errors import StorageError, import_extra
+
+_log = logging.getLogger(__name__)
+
+
+def start(
+    keys: Batch, stack: ExitStack, http: dict[str, Any], security: Any, environment: dict[str, str]
+) -> Any:
+    """A cluster whose first job the queue has accepted. It ends with `stack`."""
+    kind = getattr(_jobqueue(), f"{keys.kind.upper()}Cluster")
+    if not shutil.which(command := kind.job_cls.submit_command):
+        raise StorageError(f"There is no {command} here. Run this where jobs can be submitted.")
+    keys.logs.mkdir(parents=True, exist_ok=True)
+    arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    arguments += _certificate_arguments(security, keys.logs, stack) if security else []
+    submitted: Future[None] = Future()
+    cluster = kind(
+        job_cls=_reporting(kind.job_cls, submitted),
+        security=security,
+        scheduler_options=http,
+        shared_temp_directory=str(keys.logs),
+        **_job_options(keys, arguments, environment),
+    )
+    stack.enter_context(cluster)
+    workers = keys.workers
+    cluster.scale(max(workers.minimum, 1) if isinstance(workers, Adaptive) else workers)
+    submitted.result()
+    # Dask forgets a job that has ended, at its time limit say, and replaces it only when scaling.
+    resubmit = PeriodicCallback(lambda: cluster.scale(len(cluster.worker_spec)), 2000)
+    cluster.periodic_callbacks["resubmit"] = resubmit
+    cluster.loop.add_callback(resubmit.start)
+    _log.info("Asked %s for workers. Their logs are in %s.", keys.kind.upper(), keys.logs)
+    return cluster
+
+
+def _jobqueue() -> Any:
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        return import_extra("dask_jobqueue", extra="jobqueue", purpose="A SLURM or PBS cluster")
+    finally:
+        # Importing it makes Ctrl-C exit with status 0.
+        if signal.getsignal(signal.SIGINT) is not handler:
+            signal.signal(signal.SIGINT, handler)
+
+
+def _job_options(keys: Batch, arguments: list[str], environment: dict[str, str]) -> dict[str, Any]:
+    """dask-jobqueue pastes its options into a shell script, so they are quoted here."""
+
+    def configured(name: str, given: Any = None) -> Any:
+        return dask.config.get(f"jobqueue.{keys.kind}.{name}", None, override_with=given)
+
+    log = f'"{keys.logs}/worker-%j.log"' if keys.kind == "slurm" else f'"{keys.logs}/" -j oe'
+    exports = [f"export {name}={shlex.quote(value)}" for name, value in environment.items()]
+    return {
+        "job_name": "polxr-worker",
+        "processes": 1,
+        "cores": keys.threads,
+        "memory": keys.memory,
+        "interface": keys.interface,
+        "queue": keys.queue,
+        "account": keys.account,
+        "walltime": keys.walltime,
+        "python": shlex.quote(configured("python", keys.python) or sys.executable),
+        "job_extra_directives": [
+            f"-o {log}",
+            *(configured("job-extra-directives", keys.directives) or []),
+        ],
+        "job_script_prologue": [*exports, *(configured("job-script-prologue", keys.setup) or [])],
+        "worker_extra_args": [
+            *map(shlex.quote, arguments),
+            *(configured("worker-extra-args") or []),
+        ],
+    }
+
+
+def _certificate_arguments(security: Any, shared: Path, stack: ExitStack) -> list[str]:
+    """Certificates made for this run go in a folder that only this user can read."""
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".tls-", dir=shared)))
+    arguments = []
+    for name in ("ca_file", "cert", "key"):
+        value = security.get_tls_config_for_role("worker")[name]
+        if value.startswith("-----BEGIN"):
+            (folder / name).write_text(value)
+            value = str(folder / name)
+        arguments += [f"--tls-{name.replace('_', '-')}", value]
+    return arguments
+
+
+def _reporting(base: Any, submitted: Future[None]) -> type:
+    """A kind of job that tells `submitted` how the first submission went. Dask only logs that."""
+
+    class Job(base):
+        def __init__(self, *args: Any, security: Any = None, **options: Any) -> None:
+            super().__init__(*args, **options)  # the certificates are among its arguments already
+
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except (RuntimeError, OSError, ValueError) as error:
+                reason = str(error).rpartition("stderr:")[2].strip()
+                refusal = StorageError(f"{self.submit_command} refused a worker's job: {reason}")
+                if submitted.done():
+                    _log.warning("%s", refusal)
+                else:
+                    submitted.set_exception(refusal)
+            if not submitted.done():
+                submitted.set_result(None)
+
+    return Job

@@ -1,0 +1,83 @@
+"""Start the cluster that a file describes."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import LocalCluster, Security
+
+from polxr.cluster import batch, kubernetes
+from polxr.cluster.file import Adaptive, Batch, Certificates, Cluster, Kubernetes, Local
+from polxr.errors import import_extra
+
+_log = logging.getLogger(__name__)
+
+
+def start(keys: Local | Batch | Kubernetes, stack: ExitStack) -> Any:
+    """A cluster whose workers have been asked for. It ends with `stack`."""
+    # Dask's dashboard and its plain HTTP routes listen on every interface unless told otherwise.
+    dashboard = getattr(keys, "dashboard", None)
+    http = {"dashboard": dashboard is not None, "dashboard_address": dashboard or "127.0.0.1:0"}
+    if isinstance(keys, Local):
+        cluster = stack.enter_context(_local(keys, http))
+    elif isinstance(keys, Batch):
+        cluster = batch.start(keys, stack, http, security(keys.tls), _environment(keys))
+    else:
+        cluster = stack.enter_context(kubernetes.start(keys, _environment(keys)))
+    if isinstance(keys.workers, Adaptive):
+        cluster.adapt(minimum=keys.workers.minimum, maximum=keys.workers.maximum)
+    if dashboard:
+        _log.info("Dashboard: %s", cluster.dashboard_link)
+    return cluster
+
+
+def _local(keys: Local, http: dict[str, Any]) -> LocalCluster:
+    workers = keys.workers or max(CPU_COUNT // keys.threads, 1)
+    return LocalCluster(
+        n_workers=workers.minimum if isinstance(workers, Adaptive) else workers,
+        threads_per_worker=keys.threads,
+        processes=True,
+        host="127.0.0.1",
+        security=security(keys.tls),
+        scheduler_kwargs=http,
+        silence_logs=logging.ERROR,
+        **({"memory_limit": keys.memory} if keys.memory else {}),
+    )
+
+
+def security(tls: bool | Certificates | None) -> Security | None:
+    """Certificates from files, or with True made for this run. None leaves it to Dask."""
+    if tls is True:
+        import_extra("cryptography", extra="jobqueue", purpose="Making TLS certificates")
+        return Security.temporary()
+    if not tls:
+        return None
+    files = {
+        f"tls_{role}_{name}": str(getattr(tls, name))
+        for role in ("client", "scheduler", "worker")
+        for name in ("cert", "key")
+    }
+    return Security(require_encryption=True, tls_ca_file=str(tls.ca), **files)
+
+
+def settings(keys: Cluster) -> dict[str, Any]:
+    """The file's Dask settings by dotted name, so that each leaves its neighbours as they are."""
+
+    def leaves(tree: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+        for name, value in tree.items():
+            if isinstance(value, Mapping):
+                yield from leaves(value, f"{prefix}{name}.")
+            else:
+                yield prefix + name, value
+
+    return dict(leaves(keys.dask, ""))
+
+
+def _environment(keys: Cluster) -> dict[str, str]:
+    """What hands the file's Dask settings to a process on another machine."""
+    nested: dict[str, Any] = {}
+    dask.config.set(settings(keys), config=nested)
+    return {"DASK_INTERNAL_INHERIT_CONFIG": dask.config.serialize(nested)} if nested else {}
