@@ -51,7 +51,11 @@ def _content(data: Any) -> str:
 
 def _georeferencing(data: Any) -> Iterator[tuple[str, Any]]:
     from polxr.core.geo import grid_mappings
+    from polxr.core.images import geometry_of
 
+    for mapping in grid_mappings(data)[:1]:
+        if "gcps" in data[mapping].attrs:
+            yield "control points", len(geometry_of(data).points)
     if grid_mappings(data) and {"y", "x"} <= set(data.dims):
         import rioxarray  # noqa: F401
 

@@ -80,7 +80,13 @@ looks = click.option(
 )
 writing = _together(
     click.option("--png", type=click.Path(dir_okay=False), help="Also save a picture."),
-    click.option("--compress", is_flag=True, help="Compress a Zarr target with Zstandard."),
+    click.option("--compress", is_flag=True, help="Compress the target, without loss."),
+    click.option("--stac", is_flag=True, help="Also write a STAC item for a geocoded target."),
+    click.option(
+        "--format",
+        type=click.Choice(["zarr", "cog", "netcdf", "polsarpro"]),
+        help="Of the target.  [default: by its suffix: .zarr, .tif, .nc or none]",
+    ),
 )
 _scheduling = _together(
     click.option(

@@ -3,69 +3,164 @@
 import re
 import uuid
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
+from polxr.core.images import Geometry, plain_images
+from polxr.core.sources import Chunks
 from polxr.errors import InputError
-from polxr.io.text import read_text
+from polxr.io.bands import Band
+from polxr.io.files import children
+from polxr.io.location import Location
+from polxr.io.raw import RawImage
+from polxr.io.text import number, optional_number, read_text, whole_number
 
-_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12: "u2", 13: "u4"}
+TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12: "u2", 13: "u4"}
 _FIELD = re.compile(r"^([^=\n;]+)=[ \t]*(\{[^{}]*\}|.*)", re.MULTILINE)
+_MAP_FIELDS = ("map info", "coordinate system string", "projection info")
+_LAYOUT_FIELDS = ("samples", "lines", "bands", "data type", "byte order", "header offset")
+# Reference pixel, its map position and the pixel size that PolSARpro gives to radar geometry.
+_PLACEHOLDER = [1, 1, 0, 0, 1, 1]
 
 
 @dataclass(frozen=True)
 class Header:
+    path: Path
     shape: tuple[int, int]
     dtype: np.dtype
     offset: int
     fields: dict[str, str]
 
+    @property
+    def fill(self) -> float | None:
+        return optional_number(self.fields.get("data ignore value"))
+
+    def image(self, path: Path) -> RawImage:
+        return RawImage(path, self.shape, self.dtype, self.offset)
+
+
+def recognise(location: Location) -> Path | None:
+    """One raw image with its header, such as a map of classes."""
+    path = location.path
+    is_image = path.is_file() and path.suffix.lower() in (".bin", ".img", ".dat", ".raw")
+    return path if is_image and header_of(path) else None
+
+
+def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
+    band, geometry = band_in(path)
+    return plain_images({path.stem: band.values()}, geometry, chunks=chunks)
+
+
+def band_in(path: Path) -> tuple[Band, Geometry]:
+    if (header := header_of(path)) is None:
+        raise InputError(f"{path} is neither a GeoTIFF nor a raw image with an ENVI header.")
+    return Band(path.stem, header.image(path), header.fill), geometry_in(header)
+
+
+def header_of(image: Path, files: Mapping[str, Path] | None = None) -> Header | None:
+    """The header beside an image, under either usual name. `files` lists their folder."""
+    files = children(image.parent) if files is None else files
+    path = files.get(f"{image.name.lower()}.hdr") or files.get(f"{image.stem.lower()}.hdr")
+    return read_header(path) if path else None
+
 
 def read_header(path: Path) -> Header:
     """The header of a one-band image."""
-    found = _FIELD.findall(read_text(path, limit=1 << 20))
-    fields = {" ".join(key.lower().split()): value.strip() for key, value in found}
+    fields = _fields(read_text(path, limit=1 << 20), path)
 
-    def number(key: str, default: str | None = None) -> int:
-        value = fields.get(key, default)
-        if value is None or not re.fullmatch(r"[0-9]{1,15}", value):
-            raise InputError(f"{path}: {key!r} must be a whole number, not {value!r}.")
-        return int(value)
+    def whole(key: str, default: str | None = None) -> int:
+        return whole_number(fields.get(key, default), f"{path}: {key!r}")
 
-    if number("bands", "1") != 1:
+    if whole("bands", "1") != 1:
         raise InputError(f"{path} describes {fields['bands']} bands; one was expected.")
-    if number("data type") not in _TYPES:
+    if whole("data type") not in TYPES:
         raise InputError(f"{path}: data type {fields['data type']} is not one that polxr reads.")
-    order = ">" if number("byte order", "0") else "<"
-    dtype = np.dtype(order + _TYPES[number("data type")])
-    return Header((number("lines"), number("samples")), dtype, number("header offset", "0"), fields)
+    if whole("byte order", "0") > 1:
+        raise InputError(f"{path}: 'byte order' must be 0 or 1, not {fields['byte order']}.")
+    dtype = np.dtype("<>"[whole("byte order", "0")] + TYPES[whole("data type")])
+    shape = (whole("lines"), whole("samples"))
+    return Header(path, shape, dtype, whole("header offset", "0"), fields)
 
 
-def georeferencing(header: Header) -> tuple[Any, Any]:
-    """The CRS and geotransform as GDAL reads them from a header's map info, or None for each."""
+def _fields(text: str, path: object) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for written, value in _FIELD.findall(text):
+        key = " ".join(written.lower().replace("_", " ").split())
+        value = (value.partition(";")[0] if key in _LAYOUT_FIELDS else value).strip()
+        if fields.setdefault(key, value) != value and key in _LAYOUT_FIELDS + _MAP_FIELDS:
+            raise InputError(f"{path} gives {key!r} twice, with different values.")
+    return fields
+
+
+def geometry_in(header: Header) -> Geometry:
+    """The CRS and geotransform that a header's map info gives, as GDAL reads them."""
     if "map info" not in header.fields:
-        return None, None
+        return Geometry()
+    _, *values = header.fields["map info"].strip("{}").split(",")
+    numbers = [number(value, f"{header.path}: each figure of 'map info'") for value in values[:6]]
+    if len(numbers) < 6 or 0 in numbers[4:]:
+        raise InputError(f"{header.path}: 'map info' lacks a position or a pixel size.")
+    return Geometry() if numbers == _PLACEHOLDER else _as_gdal_reads(header.fields)
+
+
+def _as_gdal_reads(fields: Mapping[str, str]) -> Geometry:
     import rasterio
 
     # GDAL gets a clean copy for a tiny image, since it reads neither UTF-16 nor a byte-order mark.
-    keys = ("map info", "coordinate system string", "projection info")
     lines = ["ENVI", "samples = 2", "lines = 2", "bands = 1", "data type = 1"]
-    lines += [f"{key} = {header.fields[key]}" for key in keys if key in header.fields]
+    lines += [f"{key} = {' '.join(fields[key].split())}" for key in _MAP_FIELDS if key in fields]
     folder = uuid.uuid4().hex
     with (
         warnings.catch_warnings(action="ignore"),
+        rasterio.Env(),
         rasterio.MemoryFile("\n".join([*lines, ""]).encode(), dirname=folder, filename="image.hdr"),
         rasterio.MemoryFile(bytes(4), dirname=folder, filename="image.bin") as image,
         image.open(driver="ENVI") as dataset,
     ):
         crs, transform = dataset.crs, dataset.transform
     if not crs or not (crs.is_geographic or crs.is_projected):
-        return None, None
-    # GDAL's name for ESRI's longitude and latitude on WGS 84, which few tools recognise.
-    return rasterio.CRS.from_epsg(4326) if crs.to_authority() == (
-        "OGC",
-        "CRS84",
-    ) else crs, transform
+        return Geometry()
+    return Geometry(by_its_code(crs), rasterio.Affine(*(figure or 0.0 for figure in transform[:6])))
+
+
+def by_its_code(crs: Any) -> Any:
+    """A CRS under its EPSG code, if it has one: few tools recognise ESRI's and SNAP's names."""
+    authority = crs.to_authority()
+    if authority == ("OGC", "CRS84"):
+        return crs.from_epsg(4326)
+    return crs.from_epsg(int(authority[1])) if authority and authority[0] == "EPSG" else crs
+
+
+def map_fields(geometry: Geometry) -> dict[str, str]:
+    """The fields that georeference a header, as GDAL writes them."""
+    if geometry.transform is None or geometry.crs is None:
+        return {}
+    import rasterio
+
+    folder, size = uuid.uuid4().hex, {"width": 2, "height": 2, "count": 1, "dtype": "uint8"}
+    with (
+        warnings.catch_warnings(action="ignore"),
+        rasterio.Env(GDAL_PAM_ENABLED="NO"),
+        rasterio.MemoryFile(dirname=folder, filename="image.hdr") as header,
+        rasterio.MemoryFile(dirname=folder, filename="image.bin") as image,
+    ):
+        image.open(driver="ENVI", crs=geometry.crs, transform=geometry.transform, **size).close()
+        written = _fields(bytes(header.getbuffer()).decode(), "GDAL's header")
+    fields = {key: written[key] for key in _MAP_FIELDS if key in written}
+    if not same_place(geometry, Geometry(geometry.crs, _as_gdal_reads(fields).transform)):
+        raise InputError("An ENVI header cannot describe this grid. Write GeoTIFF or Zarr instead.")
+    return fields
+
+
+def same_place(one: Geometry, other: Geometry) -> bool:
+    """Whether two grids agree, to a thousandth of a pixel in their first thousand."""
+    if one.transform is None or other.transform is None:
+        return one.transform is other.transform
+    pixel = abs(one.transform.determinant) ** 0.5
+    errors = np.abs(np.subtract(one.transform[:6], other.transform[:6])) * ([1e3, 1e3, 1] * 2)
+    return one.crs == other.crs and bool(errors.max() <= 1e-3 * pixel)

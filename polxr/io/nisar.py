@@ -1,66 +1,256 @@
-"""NISAR products in HDF5."""
+"""NISAR products in HDF5: RSLC, GSLC and GCOV."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import h5py
 import numpy as np
 import xarray as xr
+from affine import Affine
 from dask.tokenize import tokenize
 
-from polxr.core.images import labelled_image
+from polxr.core.images import LIGHT_SPEED, ControlPoint, Geometry, labelled_image, radar_coords
 from polxr.core.labels import CHANNELS
-from polxr.core.sources import Chunks, Region, Source, Stack
+from polxr.core.sources import Chunks, Region, Source, Stack, shape_of
 from polxr.errors import InputError
+from polxr.io.bands import Band, stacked
+from polxr.io.files import listed, sole
 from polxr.io.location import Location, local_entry
+from polxr.io.samples import Masked, Trimmed
+from polxr.io.text import optional_number, utc_time
 
-_LIGHT_SPEED = 299_792_458.0
+# Early products call the group of an RSLC "SLC".
+_IMAGES = ("RSLC/swaths", "SLC/swaths", "GSLC/grids", "GCOV/grids")
+_OUTSIDE = 255  # in the mask of a geocoded product, where 0 is invalid
+_MOST_POINTS = 11  # on a side
 
 
 def recognise(location: Location) -> Path | None:
-    path = location.path
-    if not path.is_file() or not h5py.is_hdf5(path):
-        return None
+    return sole(location.path, _is_product, "NISAR products")
+
+
+def _is_product(path: Path) -> bool:
+    if not h5py.is_hdf5(path):
+        return False
+    try:
+        with h5py.File(path) as file:
+            return "science/LSAR" in file or "science/SSAR" in file
+    except OSError as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+
+
+def read(
+    path: Path,
+    *,
+    chunks: Chunks = None,
+    frequency: Literal["A", "B"] | None = None,
+    band: Literal["L", "S"] | None = None,
+) -> xr.DataArray:
     with h5py.File(path) as file:
-        return path if "science" in file else None
+        group = _group(file, path, band, frequency)
+        try:
+            stack, labels, attrs = _stack(path, group)
+            if group.parent.name.endswith("swaths"):
+                stack, geometry, facts = _in_radar_geometry(path, group, stack)
+            else:
+                stack, geometry, facts = _on_map(path, group, stack)
+            attrs = _identification(group) | facts | attrs
+        except KeyError as error:
+            raise InputError(f"{path} is incomplete in {group.name}: {error.args[0]}") from error
+        first = next(group[name] for name in group if _is_image(group, name))
+        geometry = replace(geometry, block=first.chunks)
+        return labelled_image(stack, labels, geometry, chunks=chunks, attrs=attrs)
 
 
-def read(path: Path, *, chunks: Chunks = None, frequency: str = "A") -> xr.DataArray:
-    with h5py.File(path) as file:
-        groups = [f"science/LSAR/{kind}/swaths/frequency{frequency}" for kind in ("RSLC", "SLC")]
-        swath = next((file[group] for group in groups if group in file), None)
-        labels = [label for label in CHANNELS if swath is not None and label in swath]
-        if swath is None or not labels:
-            raise InputError(f"{path} holds no RSLC channels for frequency {frequency!r}.")
-        stack = Stack([_Channel(path, swath[label]) for label in labels])
-        attrs = {
-            "wavelength": _LIGHT_SPEED / float(swath["processedCenterFrequency"][()]),
-            "range_spacing": float(swath["slantRangeSpacing"][()]),
-            "azimuth_spacing": float(swath["sceneCenterAlongTrackSpacing"][()]),
-        }
-        data = labelled_image(
-            stack, labels, chunks=chunks, native=swath[labels[0]].chunks, attrs=attrs
+def _group(file: h5py.File, path: Path, band: str | None, frequency: str | None) -> h5py.Group:
+    """The group of images that is asked for, or the first there is."""
+    found = {
+        (radar, letter): file[name]
+        for radar in "LS"
+        for images in _IMAGES
+        for letter in "AB"
+        if (name := f"science/{radar}SAR/{images}/frequency{letter}") in file
+    }
+    if not found:
+        held = {kind for radar in file["science"].values() for kind in radar} - {"identification"}
+        raise InputError(
+            f"{path} is a NISAR product of {listed(sorted(held)) or 'no images'}; "
+            "polxr reads RSLC, GSLC and GCOV."
         )
-        return data.assign_coords(
-            range=("range", swath["slantRange"][()], {"long_name": "slant range", "units": "m"}),
-            azimuth=("azimuth", data.azimuth.values * attrs["azimuth_spacing"], {"units": "m"}),
+    for (radar, letter), group in found.items():
+        if str(band or radar).upper() == radar and str(frequency or letter).upper() == letter:
+            return group
+    held_groups = listed(f"band {radar} frequency {letter}" for radar, letter in found)
+    asked = [f"{key} {value}" for key, value in [("band", band), ("frequency", frequency)] if value]
+    raise InputError(f"{path} has no {' '.join(asked)}. It has {held_groups}.")
+
+
+def _is_image(group: h5py.Group, name: str) -> bool:
+    return bool(re.fullmatch(r"([HVRL][HV]){1,2}", name)) and getattr(group[name], "ndim", 0) == 2
+
+
+def _stack(path: Path, group: h5py.Group) -> tuple[Source, list[str], dict[str, Any]]:
+    """The images that are there, whatever the product's list of polarisations says."""
+    images = {name: _Array(path, group[name]) for name in group if _is_image(group, name)}
+    if not images:
+        raise InputError(f"{path} holds no images in {group.name}.")
+    if len({image.shape for image in images.values()}) > 1:
+        raise InputError(f"The images in {path} differ in size.")
+    if "/GCOV/" in group.name:
+        bands = [Band(name, image, _fill(group[name])) for name, image in images.items()]
+        return stacked(bands, path)
+    if not set(images) <= set(CHANNELS):
+        raise InputError(
+            f"{path} is compact-pol ({listed(images)}), which has no H and V channels."
         )
+    labels = [label for label in CHANNELS if label in images]
+    return Stack([images[label] for label in labels]), labels, {}
 
 
-class _Channel(Source):
-    """Complex samples, stored as such or as pairs of half-precision numbers."""
+def _fill(dataset: h5py.Dataset) -> float | None:
+    return optional_number(np.ravel(dataset.attrs.get("_FillValue", np.nan))[0])
 
-    def __init__(self, path: Path, dataset: Any) -> None:
-        self.path, self.name = path, dataset.name
-        self.shape, self.dtype = dataset.shape, np.dtype(np.complex64)
-        self.locations = (str(path),)
+
+def _in_radar_geometry(
+    path: Path, group: h5py.Group, stack: Source
+) -> tuple[Source, Geometry, dict[str, Any]]:
+    rows, columns = stack.shape[1:]
+    names = [name for name in group if name.startswith("validSamplesSubSwath")]
+    tables = [group[name] for name in names if group[name].shape == (rows, 2)]
+    # Some converters leave the tables with no valid sample at all, over good data.
+    if any((table[:, 1] > table[:, 0]).any() for table in tables):
+        stack = Trimmed(stack, [_Array(path, table) for table in tables])
+    ranges = _axis(path, group["slantRange"], columns)
+    times = _axis(path, group.parent["zeroDopplerTime"], rows)
+    spacing = _figure(group, "sceneCenterAlongTrackSpacing")
+    coords = radar_coords(np.arange(rows) * (spacing or 1), ranges)
+    if not spacing:
+        del coords["azimuth"]
+    points, incidence = _geolocation(group.parent.parent, times, ranges)
+    frequency = _figure(group, "processedCenterFrequency")
+    facts = {
+        "wavelength": LIGHT_SPEED / frequency if frequency else None,
+        "range_spacing": _figure(group, "slantRangeSpacing"),
+        "azimuth_spacing": spacing,
+        "incidence_angle": incidence,
+    }
+    return stack, Geometry(points=points, coords=coords), facts | _times(group.parent, times)
+
+
+def _times(swaths: h5py.Group, seconds: np.ndarray) -> dict[str, Any]:
+    """Of the first and last rows. A crop's identification still has those of the whole pass."""
+    epoch = utc_time(_text(swaths["zeroDopplerTime"].attrs.get("units")).partition("since")[2])
+    if epoch is None or not np.isfinite(seconds).all():
+        return {}
+    start, end = np.datetime64(epoch[:-1], "us") + np.round(seconds[[0, -1]] * 1e6).astype("m8[us]")
+    return {"start_time": utc_time(start), "end_time": utc_time(end)}
+
+
+def _geolocation(
+    product: h5py.Group, times: np.ndarray, ranges: np.ndarray
+) -> tuple[list[ControlPoint], float | None]:
+    """Control points, and the incidence nearest the centre, at the height nearest the ellipsoid."""
+    grid = product.get("metadata/geolocationGrid", {})
+    axes = ("heightAboveEllipsoid", "zeroDopplerTime", "slantRange")
+    cubes = ("coordinateX", "coordinateY", "incidenceAngle")
+    if not {*axes, *cubes} <= set(grid) or min(len(times), len(ranges)) < 2:
+        return [], None
+    heights, at_times, at_ranges = (grid[name][()] for name in axes)
+    if any(grid[name].shape != (len(heights), len(at_times), len(at_ranges)) for name in cubes):
+        return [], None
+    level = int(np.abs(heights).argmin())
+    x, y, incidence = (grid[name][level] for name in cubes)
+    rows = (at_times - times[0]) / (times[-1] - times[0]) * (len(times) - 1) + 0.5
+    columns = (at_ranges - ranges[0]) / (ranges[-1] - ranges[0]) * (len(ranges) - 1) + 0.5
+    down, across = (np.unique(np.linspace(0, n - 1, _MOST_POINTS, dtype=int)) for n in x.shape)
+    points = [
+        ControlPoint(rows[i], columns[j], x[i, j], y[i, j], heights[level])
+        for i in down
+        for j in across
+        if np.isfinite(x[i, j] + y[i, j]) and _figure(grid, "epsg") in (None, 4326)
+    ]
+    centre = np.abs(rows - len(times) / 2).argmin(), np.abs(columns - len(ranges) / 2).argmin()
+    return points, optional_number(incidence[centre])
+
+
+def _on_map(
+    path: Path, group: h5py.Group, stack: Source
+) -> tuple[Source, Geometry, dict[str, Any]]:
+    import rasterio
+
+    edges = []
+    for axis, size in zip("yx", stack.shape[1:], strict=True):
+        centres = _axis(path, group[f"{axis}Coordinates"], size)
+        if size > 1:
+            step = float(centres[-1] - centres[0]) / (size - 1)
+        else:
+            step = float(group[f"{axis}CoordinateSpacing"][()])
+        edges.append((float(centres[0]) - step / 2, step))
+    (top, down), (left, across) = edges
+    code = np.ravel(group["projection"].attrs.get("epsg_code", group["projection"][()]))[0]
+    try:
+        with rasterio.Env():
+            crs = rasterio.CRS.from_epsg(int(code))
+    except ValueError as error:
+        raise InputError(f"{path}: its projection, {code}, is not an EPSG code.") from error
+    if getattr(group.get("mask"), "shape", None) == stack.shape[1:]:
+        stack = Masked(stack, _Array(path, group["mask"]), _OUTSIDE)
+    frequency = _figure(group, "centerFrequency")
+    facts: dict[str, Any] = {"wavelength": LIGHT_SPEED / frequency if frequency else None}
+    return stack, Geometry(crs, Affine(across, 0, left, 0, down, top)), facts
+
+
+def _identification(group: h5py.Group) -> dict[str, Any]:
+    known = group.parent.parent.parent.get("identification", {})
+    mission, start, end = (
+        _text(known[name][()]) if name in known else None
+        for name in ("missionId", "zeroDopplerStartTime", "zeroDopplerEndTime")
+    )
+    return {"platform": mission, "start_time": utc_time(start), "end_time": utc_time(end)}
+
+
+def _axis(path: Path, dataset: h5py.Dataset, size: int) -> np.ndarray:
+    if dataset.shape != (size,) or not size:
+        raise InputError(f"{path}: {dataset.name} has {dataset.size} values for {size} pixels.")
+    return dataset[()]
+
+
+def _figure(group: h5py.Group, name: str) -> float | None:
+    return optional_number(group[name][()]) if name in group else None
+
+
+def _text(value: Any) -> str:
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+
+
+class _Array(Source):
+    """A dataset. Complex samples may be stored as pairs of half-precision numbers."""
+
+    def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
+        self.path, self.name, self.shape = path, dataset.name, dataset.shape
+        stored = dataset.dtype
+        if stored.names and (len(stored) != 2 or stored[0] != stored[1]):
+            raise InputError(f"{path}: {self.name} has samples of an unknown type, {stored}.")
+        self.dtype = np.dtype(np.complex64) if stored.names else stored.newbyteorder("=")
+        self.locations = (Location.of(path).url,)
         self.token = tokenize(self.locations, local_entry(path), self.name)
 
     def read(self, region: Region) -> np.ndarray:
-        with Location.of(self.path).errors("read"), h5py.File(self.path) as file:
-            samples = file[self.name][region]
-        if samples.dtype.names is None:
-            return samples.astype(self.dtype, copy=False)
-        out = np.empty(samples.shape, self.dtype)
-        out.real, out.imag = samples["r"], samples["i"]
+        out = np.empty(shape_of(region), self.dtype)
+        self.read_into(region, out)
         return out
+
+    def read_into(self, region: Region, out: np.ndarray) -> None:
+        with Location.of(self.path).errors("read"), h5py.File(self.path) as file:
+            dataset = file[self.name]
+            if dataset.dtype == out.dtype and out.flags.c_contiguous and out.size:
+                dataset.read_direct(out, region)
+                return
+            samples = dataset[region]
+        if samples.dtype.names is None:
+            out[...] = samples
+        else:
+            # One pass over plain numbers, outside h5py's lock.
+            out.view(out.real.dtype)[...] = samples.view(samples.dtype[0])

@@ -1,111 +1,168 @@
 """PolSARpro folders: one raw image for each channel (S2) or element (T3, C3, C2)."""
 
 import re
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from dask.tokenize import tokenize
 
-from polxr.core.images import labelled_image
-from polxr.core.labels import C2, C3, T3
-from polxr.core.sources import Chunks, Region, Source, Stack, locations_of
+from polxr.core.images import Geometry, labelled_image
+from polxr.core.labels import C2, C3, CHANNELS, T3
+from polxr.core.sources import Chunks, Source, Stack
 from polxr.errors import InputError, MissingFileError
 from polxr.io import envi
+from polxr.io.bands import S2, Band
+from polxr.io.files import children, listed
+from polxr.io.flat import Record
 from polxr.io.location import Location
 from polxr.io.raw import RawImage
-from polxr.io.text import read_text
+from polxr.io.samples import Masked, ZeroFilled
+from polxr.io.text import read_text, whole_number
 
-_IMAGE = re.compile(r"(s[12][12]|[tc][1-6][1-6](_real|_imag)?)\.bin")
-_S2 = {"HH": "s11", "HV": "s12", "VH": "s21", "VV": "s22"}
-_MASK = "mask_valid_pixels"
+CONFIG, RECORD, MASK = "config.txt", "polxr.json", "mask_valid_pixels"
+IMAGE = re.compile(r"(s[12][12]|[tc][1-6][1-6](_real|_imag)?)\.bin")
+# Each dual-pol mode's name in config.txt, and the files of its channels.
+DUAL_MODES = {
+    "pp1": {"HH": "s11", "HV": "s21"},
+    "pp2": {"VH": "s12", "VV": "s22"},
+    "pp3": {"HH": "s11", "VV": "s22"},
+}
+QUAD_STEMS = {label: stem.lower() for stem, label in S2.items()}
 
 
 def recognise(location: Location) -> Path | None:
-    """The folder of images that `location` is, is in, or is the only parent of."""
+    """The folder of images that `location` is, or is a part of."""
     path = location.path
-    if path.is_file():
-        is_part = path.suffix.lower() in (".bin", ".hdr") or path.name.lower() == "config.txt"
-        return path.parent if is_part and _images(path.parent) else None
-    if _images(path):
-        return path
-    inner = [child for child in sorted(path.iterdir()) if child.is_dir() and _images(child)]
-    if len(inner) > 1:
-        names = ", ".join(child.name for child in inner)
-        raise InputError(f"{path} holds several PolSARpro folders ({names}). Open one of them.")
-    return inner[0] if inner else None
+    folder = path if path.is_dir() else path.parent
+    name = path.name.lower()
+    if not (path == folder or name.endswith((".bin", ".hdr")) or name in (CONFIG, RECORD)):
+        return None
+    files = children(folder)
+    if not (present := _images(files)):
+        return folder if RECORD in files else None
+    # Any other image in the folder is a result, to be opened alone.
+    is_result = path != folder and name.endswith(".bin") and path.stem.lower() not in present
+    return None if is_result and name != f"{MASK}.bin" else folder
 
 
-def read(folder: Path, *, chunks: Chunks = None) -> xr.DataArray:
-    files = {child.name.lower(): child for child in folder.iterdir()}
-    config = _read_config(files["config.txt"]) if "config.txt" in files else {}
-    stems = _stems(folder, config)
-    names = [*stems.values(), *([_MASK] if f"{_MASK}.bin" in files else [])]
-    headers = {stem: _header(files, stem) for stem in names}
-    shape = _shape(folder, config, headers)
+def read(
+    folder: Path, *, chunks: Chunks = None, shape: Sequence[int] | str | None = None
+) -> xr.DataArray | xr.Dataset:
+    files = children(folder)
+    config = read_config(files[CONFIG]) if CONFIG in files else {}
+    present = _images(files)
+    masked = bool(present) and f"{MASK}.bin" in files
+    record = None if masked else read_record(folder)
+    stems = {name: name for name in record.bands} if record else _stems(folder, present, config)
+    if missing := [f"{stem}.bin" for stem in stems.values() if f"{stem}.bin".lower() not in files]:
+        raise MissingFileError(f"{folder} lacks {listed(missing)}.")
+    paths = {label: files[f"{stem}.bin".lower()] for label, stem in stems.items()}
+    headers = {label: envi.header_of(path, files) for label, path in paths.items()}
+    known = [header for header in headers.values() if header]
+    size = _shape(folder, config, known, shape)
+    bands = [_band(label, paths[label], headers[label], size) for label in stems]
+    geometry = _geometry(known)
+    if record and record.shape == size:
+        return record.restore({band.name: band.image for band in bands}, geometry, chunks)
+    if record:
+        raise InputError(f"{folder / RECORD} describes images of another size. Delete that file.")
 
-    def image(stem: str, usual: str) -> RawImage:
-        header = headers[stem]
-        stored, offset = (header.dtype, header.offset) if header else (np.dtype(usual), 0)
-        return RawImage(files[f"{stem}.bin"], shape, stored, offset)
-
-    stack: Source = Stack(
-        [image(stem, "<c8" if "HH" in stems else "<f4") for stem in stems.values()]
-    )
-    if _MASK in headers:
-        stack = _Masked(stack, image(_MASK, "<f4"))
-    mapped = [header for header in headers.values() if header and "map info" in header.fields]
-    crs, transform = envi.georeferencing(mapped[0]) if mapped else (None, None)
-    return labelled_image(stack, list(stems), chunks=chunks, crs=crs, transform=transform)
+    _check_types(folder, bands)
+    stack: Source = Stack([band.values(keep_zero=True) for band in bands])
+    if any(band.zero_filled for band in bands):
+        stack = ZeroFilled(stack)
+    if masked:
+        mask = files[f"{MASK}.bin"]
+        header = envi.header_of(mask, files)
+        _shape(folder, config, [*known, *filter(None, [header])], shape)
+        stack = Masked(stack, _band(MASK, mask, header, size).image)
+    return labelled_image(stack, list(stems), geometry, chunks=chunks)
 
 
-def _images(folder: Path) -> set[str]:
-    names = (child.name.lower() for child in folder.iterdir())
-    return {name.removesuffix(".bin") for name in names if _IMAGE.fullmatch(name)}
+def read_record(folder: Path) -> Record | None:
+    path = folder / RECORD
+    return Record(read_text(path, limit=64 << 20), path) if path.is_file() else None
 
 
-def _stems(folder: Path, config: dict[str, str]) -> dict[str, str]:
+def read_config(path: Path) -> dict[str, str]:
+    """Names and values on lines of their own, with lines of dashes between the pairs."""
+    text = read_text(path, limit=1 << 16).lower()
+    found = re.findall(r"\b(nrow|ncol|polartype)[ \t]*[\n=: \t]\s*(\S[^\n]*)", text)
+    config = {"nrow": "", "ncol": ""}
+    for key, value in found:
+        if config.get(key) not in (None, "", value.strip()):
+            raise InputError(f"{path} gives {key} twice, with different values.")
+        config[key] = value.strip()
+    return config
+
+
+def _images(files: Collection[str]) -> set[str]:
+    return {name.removesuffix(".bin") for name in files if IMAGE.fullmatch(name)}
+
+
+def _stems(folder: Path, present: set[str], config: dict[str, str]) -> dict[str, str]:
     """The file stem of each label."""
-    present = _images(folder)
     letters = {stem[0] for stem in present}
     if len(letters) > 1:
         raise InputError(f"{folder} mixes the images of several matrices: {sorted(present)}.")
     if larger := sorted(stem for stem in present if stem[2] > "3"):
         raise InputError(f"{folder} has {larger[0]}.bin; polxr reads S2, T3, C3 and C2 folders.")
+    full = config.get("polartype") == "full"
     if letters == {"s"}:
-        stems = _S2
-    else:
-        dual = all(stem[2] < "3" for stem in present) and config.get("polartype") != "full"
-        stems = {label: label.lower() for label in (T3 if "t" in letters else C2 if dual else C3)}
-    if missing := [
-        stem if stem[0] == "s" else label for label, stem in stems.items() if stem not in present
-    ]:
-        raise MissingFileError(f"{folder} lacks {', '.join(f'{name}.bin' for name in missing)}.")
-    return stems
+        return QUAD_STEMS if full and len(present) < 3 else _channel_stems(present)
+    dual = all(stem[2] < "3" for stem in present) and not full
+    return {label: label for label in (T3 if "t" in letters else C2 if dual else C3)}
 
 
-def _read_config(path: Path) -> dict[str, str]:
-    lines = [line.strip().lower() for line in read_text(path, limit=1 << 16).split("\n")]
-    lines = [line for line in lines if line.strip("-")]
-    return dict(zip(lines[::2], lines[1::2], strict=False))
+def _channel_stems(present: set[str]) -> dict[str, str]:
+    co_polar = {label: stem for label, stem in DUAL_MODES["pp3"].items() if stem in present}
+    cross = sorted(present - set(co_polar.values()))
+    if len(co_polar) == len(cross) == 1:
+        # Tools disagree on which file it goes in, but both channels have one transmitter.
+        return dict(sorted({**co_polar, "HV" if "HH" in co_polar else "VH": cross[0]}.items()))
+    if len(co_polar) == 2:
+        return {label: stem for label, stem in QUAD_STEMS.items() if stem in present}
+    return QUAD_STEMS
 
 
-def _header(files: dict[str, Path], stem: str) -> envi.Header | None:
-    path = files.get(f"{stem}.bin.hdr") or files.get(f"{stem}.hdr")
-    return envi.read_header(path) if path else None
+def _band(label: str, path: Path, header: envi.Header | None, shape: tuple[int, int]) -> Band:
+    if header:
+        return Band(label, header.image(path), header.fill)
+    usual = "<c8" if path.stem.upper() in S2 else "<f4"
+    return Band(label, RawImage(path, shape, np.dtype(usual)))
+
+
+def _check_types(folder: Path, bands: Sequence[Band]) -> None:
+    for band in bands:
+        if (band.image.dtype.kind == "c") != (band.name in CHANNELS):
+            kind = "complex" if band.name in CHANNELS else "real"
+            raise InputError(f"In {folder}, {band.name} must be {kind}, not {band.image.dtype}.")
 
 
 def _shape(
-    folder: Path, config: dict[str, str], headers: dict[str, envi.Header | None]
+    folder: Path,
+    config: dict[str, str],
+    headers: Sequence[envi.Header],
+    given: Sequence[int] | str | None,
 ) -> tuple[int, int]:
-    claims = {f"the header of {stem}": header.shape for stem, header in headers.items() if header}
+    claims = {}
     if config:
-        sizes = [config.get(key, "") for key in ("nrow", "ncol")]
-        if not all(re.fullmatch(r"[0-9]{1,15}", size) for size in sizes):
-            raise InputError(f"{folder / 'config.txt'} must give Nrow and Ncol as whole numbers.")
-        claims = {"config.txt": (int(sizes[0]), int(sizes[1]))} | claims
+        rows, columns = (
+            whole_number(config[key.lower()] or None, f"{folder / CONFIG}: {key}")
+            for key in ("Nrow", "Ncol")
+        )
+        claims[CONFIG] = (rows, columns)
+    claims |= {header.path.name: header.shape for header in headers}
+    if given is not None:
+        if not (pair := re.fullmatch(r"[(\[]?(\d{1,15})[,x×](\d{1,15})[)\]]?", _spelled(given))):
+            raise InputError(f"shape must be (rows, columns), not {given!r:.60}.")
+        claims["shape="] = (int(pair[1]), int(pair[2]))
     if not claims:
-        raise MissingFileError(f"{folder} has neither config.txt nor headers to give its size.")
+        raise MissingFileError(
+            f"{folder} has neither config.txt nor headers to give its size. "
+            "Give shape=(rows, columns), or --open shape=ROWSxCOLUMNS."
+        )
     (first, shape), *others = claims.items()
     for other, claim in others:
         if claim != shape:
@@ -113,18 +170,21 @@ def _shape(
     return shape
 
 
-class _Masked(Source):
-    """Planes with NaN wherever a mask is zero."""
+def _spelled(shape: object) -> str:
+    if isinstance(shape, list | tuple | np.ndarray):
+        return ",".join(map(str, shape))
+    return str(shape).replace(" ", "")
 
-    def __init__(self, stack: Source, mask: Source) -> None:
-        self.stack, self.mask = stack, mask
-        self.shape, self.dtype = stack.shape, np.result_type(stack.dtype, np.float32)
-        self.token = tokenize("masked", stack.token, mask.token)
-        self.locations = locations_of([stack, mask])
 
-    def read(self, region: Region) -> np.ndarray:
-        block = self.stack.read(region).astype(self.dtype, copy=False)
-        valid = self.mask.read(region[1:]) > 0
-        if not valid.all():
-            block[:, ~valid] = complex(np.nan, np.nan) if self.dtype.kind == "c" else np.nan
-        return block
+def _geometry(headers: Sequence[envi.Header]) -> Geometry:
+    """Often only some headers have map info. Those that do must agree."""
+    distinct = {
+        (header.fields.get("map info"), header.fields.get("coordinate system string")): header
+        for header in reversed(headers)
+    }
+    found = [(header.path, envi.geometry_in(header)) for header in reversed(distinct.values())]
+    mapped = [(path, geometry) for path, geometry in found if geometry.transform is not None]
+    for path, geometry in mapped[1:]:
+        if not envi.same_place(mapped[0][1], geometry):
+            raise InputError(f"{mapped[0][0]} and {path.name} contradict each other's map info.")
+    return mapped[0][1] if mapped else Geometry()

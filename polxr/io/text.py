@@ -1,6 +1,9 @@
 """Read the small text files that describe a product, however an editor has saved them."""
 
 import codecs
+import math
+import re
+from datetime import UTC, datetime
 from pathlib import Path
 
 from polxr.errors import InputError
@@ -44,3 +47,47 @@ def _encoding(content: bytes) -> str:
     if 0 in content[:2] and len(content) % 2 == 0:  # UTF-16 without a mark
         return "utf-16-le" if content[0] else "utf-16-be"
     return "utf-8-sig"
+
+
+def whole_number(text: str | None, what: str) -> int:
+    if text is None or not re.fullmatch(r"\+?[0-9]{1,15}", text.strip()):
+        raise _unusable(text, what, "a whole number")
+    return int(text)
+
+
+def number(text: str | None, what: str) -> float:
+    if (value := optional_number(text)) is None:
+        raise _unusable(text, what, "a number")
+    return value
+
+
+def optional_number(text: object) -> float | None:
+    """The finite number that `text` spells, if it does."""
+    try:
+        value = float(str(text))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def _unusable(text: str | None, what: str, kind: str) -> InputError:
+    problem = "is missing" if text is None else f"must be {kind}, not {text!r:.60}"
+    return InputError(f"{what} {problem}.")
+
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+
+
+def utc_time(text: object) -> str | None:
+    """A time written as in ISO 8601 or like ``14-Jan-2010 19:35:51 UTC``, in ISO 8601 and UTC."""
+    written = str(text).strip().removesuffix("UTC").strip()
+    try:
+        # Not strptime, whose month names follow the locale.
+        if found := re.fullmatch(r"(\d\d?)-(\w{3})-(\d{4}) +(\d\d?)(:.*)", written):
+            day, month, year, hour, rest = found.groups()
+            written = f"{year}-{_MONTHS.index(month.lower()) + 1:02}-{day:0>2}T{hour:0>2}{rest}"
+        time = datetime.fromisoformat(written)
+        time = time.astimezone(UTC) if time.tzinfo else time
+    except (ValueError, OverflowError):
+        return None
+    return f"{time.replace(tzinfo=None).isoformat()}Z"

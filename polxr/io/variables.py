@@ -1,6 +1,7 @@
 """Bring variables that xarray opened, from Zarr or netCDF, into polxr's data model."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,6 +26,36 @@ class VariableSource(Source):
     def read(self, region: Region) -> np.ndarray:
         with self.location.errors("read"):
             return self.variable[region].values
+
+
+def read_variable(variable: xr.Variable, region: Region) -> np.ndarray:
+    """A region of a variable, read on this thread whatever scheduler is active."""
+    if source := source_of(variable.data):
+        return source.read(region)
+    return variable[region].compute(scheduler="synchronous").values
+
+
+def as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
+    if isinstance(data, xr.Dataset):
+        return data
+    taken = (None, *data.coords, *data.dims)
+    names = [data.name, *("data" + "_" * count for count in range(len(taken)))]
+    return data.to_dataset(name=next(name for name in names if name not in taken))
+
+
+def identity(data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
+    """What `as_dataset` loses."""
+    if isinstance(data, xr.Dataset):
+        return {"type": "Dataset", "name": None}
+    return {"type": "DataArray", "name": data.name}
+
+
+def with_identity(dataset: xr.Dataset, known: Mapping[str, Any]) -> xr.DataArray | xr.Dataset:
+    if known["type"] == "Dataset" or len(dataset.data_vars) != 1:
+        return dataset
+    (array,) = dataset.data_vars.values()
+    array.name = known["name"]
+    return array
 
 
 def tiled_dims(variable: xr.Variable | xr.DataArray) -> list[Hashable]:

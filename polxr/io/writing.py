@@ -1,20 +1,38 @@
 """Compute results into their targets."""
 
 import contextlib
+import importlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import xarray as xr
 
 from polxr.core.execution import showing_progress
 from polxr.core.sources import locations_read_by
-from polxr.errors import InputError, TargetExistsError
+from polxr.errors import InputError, TargetExistsError, suggestion
+from polxr.io.export.staging import ExportWriter
 from polxr.io.location import Location
 from polxr.io.locking import exclusive
-from polxr.io.store.template import make_template
+from polxr.io.store.template import Template, make_template
 from polxr.io.store.tiles import write_tiles
 from polxr.io.store.writer import StoreWriter
+
+if TYPE_CHECKING:
+    from polxr.io.export.stac import Item
+
+FormatName = Literal["zarr", "cog", "netcdf", "polsarpro"]
+"""Each but the first is a module of `polxr.io.export`."""
+
+_SUFFIXES = {
+    ".zarr": "zarr",
+    ".tif": "cog",
+    ".tiff": "cog",
+    ".nc": "netcdf",
+    ".nc4": "netcdf",
+    "": "polsarpro",
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +42,26 @@ class Product:
     data: xr.DataArray | xr.Dataset
     target: Location
     compress: bool = False
+    stac: bool = False
+    format: FormatName | None = None
+
+
+@dataclass(frozen=True)
+class Pending:
+    """A product whose target has been checked."""
+
+    writer: StoreWriter | ExportWriter
+    item: "Item | None"
+    current: bool
+    """Whether only its STAC item is lacking."""
+
+    @property
+    def target(self) -> Location:
+        return self.writer.target
+
+    @property
+    def template(self) -> Template:
+        return self.writer.template
 
 
 def write(
@@ -31,37 +69,45 @@ def write(
     target: Any,
     *,
     overwrite: bool = False,
+    format: FormatName | None = None,
     compress: bool = False,
+    stac: bool = False,
     storage_options: Mapping[str, Any] | None = None,
     progress: bool = False,
 ) -> None:
     """Compute `data` on the active Dask scheduler, and write it to a path or URL.
 
-    The target's suffix picks the format. If the write is interrupted, the same call computes only
-    what is missing. With `overwrite`, the old result stays until the new one is complete.
+    Without `format`, the target's suffix picks it: ``.zarr``, ``.tif``, ``.nc``, or none for a
+    PolSARpro folder. `stac` adds a STAC item beside geocoded data. If the write is interrupted,
+    the same call computes only what is missing. With `overwrite`, the old result stays until the
+    new one is complete.
     """
-    product = Product(data, Location.of(target, storage_options), compress)
+    product = Product(data, Location.of(target, storage_options), compress, stac, format)
     with showing_progress() if progress else contextlib.nullcontext():
         write_planned(plan([product], overwrite=overwrite))
 
 
-def write_planned(pending: Sequence[StoreWriter]) -> None:
+def write_planned(pending: Sequence[Pending]) -> None:
     """Write what `plan` found still to do, in one pass over the sources."""
     with contextlib.ExitStack() as locks:
-        confirmations = [locks.enter_context(exclusive(writer.target)) for writer in pending]
-        for writer in pending:
+        confirmations = [locks.enter_context(exclusive(each.target)) for each in pending]
+        writers = [each.writer for each in pending if not each.current]
+        for writer in writers:
             writer.start()
-        names = ", ".join(writer.target.name for writer in pending)
-        write_tiles([(writer.template, writer.store) for writer in pending], names)
-        for confirm, writer in zip(confirmations, pending, strict=True):
+        names = ", ".join(writer.target.name for writer in writers)
+        write_tiles([(writer.template, writer.store) for writer in writers], names)
+        for confirm, each in zip(confirmations, pending, strict=True):
             confirm()
-            writer.finish()
+            if not each.current:
+                each.writer.finish()
+            if each.item:
+                each.item.write()
 
 
 def plan(
     products: Sequence[Product], *, overwrite: bool = False, keep_current: bool = False
-) -> list[StoreWriter]:
-    """Check every target, changing nothing, and give a writer for each that is still to write.
+) -> list[Pending]:
+    """Check every target, changing nothing, and give each product that is still to write.
 
     With `keep_current`, a target that already holds its product is left as it is.
     """
@@ -69,14 +115,52 @@ def plan(
     pending = []
     for product in products:
         protect_sources(product.target, sources)
-        if not product.target.name.lower().endswith(".zarr"):
-            raise InputError(f"The suffix of {product.target} must name a format: .zarr.")
-        template = make_template(product.data, compress=product.compress)
-        writer = StoreWriter(template, product.target, overwrite=overwrite)
-        if not (keep_current and writer.is_current()):
+        form = check_target(product.target, compress=product.compress, format=product.format)
+        writer, item = _writer(product, form, overwrite), _item(product, form)
+        current = keep_current and writer.is_current()
+        if current and (item is None or item.exists()):
+            continue
+        if not current:
             writer.check()
-            pending.append(writer)
+        if item:
+            item.check(overwrite=overwrite)
+        pending.append(Pending(writer, item, current))
     return pending
+
+
+def check_target(
+    target: Location, *, compress: bool = False, stac: bool = False, format: str | None = None
+) -> str:
+    """The format of a target, if it can be written with these options of a `Product`."""
+    form = format or _SUFFIXES.get(PurePath(target.name).suffix.lower())
+    if form is None:
+        raise InputError(
+            f"The suffix of {target} must name a format: .zarr, .tif or .nc. A PolSARpro folder "
+            "has no suffix, or is asked for with --format polsarpro (format='polsarpro')."
+        )
+    if form not in get_args(FormatName):
+        raise InputError(f"There is no format {form!r}. {suggestion(form, get_args(FormatName))}")
+    if form != "zarr" and not target.is_local:
+        raise InputError(f"{target} is not local; only Zarr stores (.zarr) are written to a URL.")
+    if form == "polsarpro" and compress:
+        raise InputError(f"{target} would be a PolSARpro folder, which cannot be compressed.")
+    return form
+
+
+def _writer(product: Product, form: str, overwrite: bool) -> StoreWriter | ExportWriter:
+    data, target, compress = product.data, product.target, product.compress
+    if form == "zarr":
+        return StoreWriter(make_template(data, compress=compress), target, overwrite=overwrite)
+    exporter = importlib.import_module(f"polxr.io.export.{form}").FORMAT
+    return ExportWriter(data, target, exporter, overwrite=overwrite, compress=compress)
+
+
+def _item(product: Product, form: str) -> "Item | None":
+    if not product.stac:
+        return None
+    from polxr.io.export.stac import item_for
+
+    return item_for(product.data, product.target, form)
 
 
 def protect_sources(target: Location, sources: Sequence[str]) -> None:

@@ -1,0 +1,104 @@
+"""netCDF-4, following the CF conventions for coordinates and the grid mapping."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import xarray as xr
+
+from polxr.core import geo
+from polxr.core.labels import image_plane
+from polxr.core.tiles import tiles_of
+from polxr.io import netcdf
+from polxr.io.export.staging import Data, Format
+from polxr.io.variables import as_dataset, identity, read_variable, tiled_dims
+
+_MOST_CHUNK = 1024
+
+
+def _export(data: Data, path: Path, run: str, compress: bool) -> None:
+    """xarray writes what is small. The rest is copied tile by tile, on this thread alone."""
+    dataset = as_dataset(data).drop_encoding()
+    plane = image_plane(dataset)
+    large = {
+        name: variable.transpose(..., *(dim for dim in plane if dim in variable.dims))
+        for name, variable in dataset.variables.items()
+        if variable.chunks and variable.size and variable.dtype.kind in "fciub"
+    }
+    record = {"format": netcdf.VERSION, "run": run, **identity(data)}
+    record["variables"] = {name: variable.dims for name, variable in dataset.variables.items()}
+    record["coordinates"] = list(dataset.coords)
+    small = dataset.drop_vars(large).compute(scheduler="synchronous")
+    small.attrs = _storable(dataset.attrs) | {netcdf.MARK: json.dumps(record)}
+    for name, variable in small.variables.items():
+        variable.attrs = _storable(variable.attrs)
+        variable.encoding = {"_FillValue": None}
+        if name in geo.grid_mappings(small) and "GeoTransform" in variable.attrs:
+            now = geo.current_transform(small, name)  # slicing leaves the stored one stale
+            variable.attrs["GeoTransform"] = " ".join(map(repr, now.to_gdal() if now else ()))
+    small.to_netcdf(path, engine="h5netcdf")
+    with h5netcdf.File(path, "a") as file:
+        for dim in set(dataset.dims) - set(file.dimensions):
+            file.dimensions[dim] = dataset.sizes[dim]
+        for name, variable in large.items():
+            _copy(file, str(name), variable, _links(dataset, name), compress)
+
+
+def _links(dataset: xr.Dataset, name: Any) -> dict[str, str]:
+    if name in dataset.coords:
+        return {}
+    mappings = geo.grid_mappings(dataset)
+    others = [str(c) for c in dataset[name].coords if c not in dataset.dims and c not in mappings]
+    links = {"coordinates": " ".join(others), "grid_mapping": str(mappings[0]) if mappings else ""}
+    return {key: value for key, value in links.items() if value}
+
+
+def _copy(
+    file: Any, name: str, variable: xr.Variable, links: Mapping[str, str], compress: bool
+) -> None:
+    tiled = tiled_dims(variable)
+    chunks = [
+        min(sizes[0], _MOST_CHUNK) if dim in tiled[-2:] else 1
+        for dim, sizes in variable.chunksizes.items()
+    ]
+    is_boolean = variable.dtype.kind == "b"
+    stored = file.create_variable(
+        name,
+        variable.dims,
+        np.dtype("i1") if is_boolean else np.result_type(variable.dtype, _least(variable.dtype)),
+        fillvalue=np.nan if variable.dtype.kind == "f" else None,
+        chunks=tuple(chunks),
+        **({"compression": "gzip", "compression_opts": 1, "shuffle": True} if compress else {}),
+    )
+    attrs = _storable(variable.attrs) | dict(links) | ({"dtype": "bool"} if is_boolean else {})
+    if isinstance(attrs.get("flag_values"), np.ndarray):  # CF wants the variable's own type
+        attrs["flag_values"] = attrs["flag_values"].astype(stored.dtype)
+    stored.attrs.update(attrs)
+    for _, region in tiles_of(list(variable.chunksizes.values())):
+        stored[region] = read_variable(variable, region).astype(stored.dtype, copy=False)
+
+
+def _least(dtype: np.dtype) -> Any:
+    return np.float32 if dtype.kind == "f" else dtype  # netCDF has no half precision
+
+
+def _storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """netCDF attributes are text or numbers. Anything else becomes JSON."""
+
+    def storable(value: Any) -> Any:
+        items = value if isinstance(value, list) else [value]
+        if items and all(type(item) in (int, float) for item in items):
+            return np.array(value)
+        return value if isinstance(value, str | np.ndarray | np.number) else json.dumps(value)
+
+    return {str(key): storable(value) for key, value in attrs.items() if key != "_FillValue"}
+
+
+def _objection(path: Path) -> str | None:
+    return None if netcdf.is_netcdf(path) else "exists and is not a netCDF file"
+
+
+FORMAT = Format("netCDF", as_dataset, _export, netcdf.run_of, _objection, (".aux.xml",))

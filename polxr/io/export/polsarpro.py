@@ -1,0 +1,109 @@
+"""PolSARpro folders: single-precision raw images, each with an ENVI header, and config.txt."""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from polxr.core.images import geometry_of
+from polxr.core.labels import C2, CHANNELS
+from polxr.errors import InputError
+from polxr.io import envi, polsarpro
+from polxr.io.export.staging import Data, Format
+from polxr.io.files import children
+from polxr.io.flat import FlatBand, flatten, record_of
+from polxr.io.polsarpro import CONFIG, DUAL_MODES, IMAGE, MASK, QUAD_STEMS, RECORD
+
+_STRIP_PIXELS = 2 << 20
+_CODES = {np.dtype(name): code for code, name in envi.TYPES.items()}
+
+
+def _check(data: Data) -> None:
+    for band in flatten(data):
+        if band.variable.dtype.kind in "iu" and band.variable.dtype.itemsize > 2:
+            raise InputError(
+                f"PolSARpro's single precision cannot hold every {band.variable.dtype}, as in "
+                f"{band.owner!r}. Convert it with .astype, or write another format."
+            )
+    envi.map_fields(geometry_of(data))
+
+
+def _export(data: Data, folder: Path, run: str, _compress: bool) -> None:
+    bands, mode = _as_named(flatten(data), data.attrs)
+    rows, columns = bands[0].variable.shape[-2:]
+    georeferencing = envi.map_fields(geometry_of(data))
+    folder.mkdir()
+    for band in bands:
+        dtype = np.dtype("<c8" if band.variable.dtype.kind == "c" else "<f4")
+        _write_image(folder / f"{band.name}.bin", band, dtype)
+        _write_header(folder, band.name, (rows, columns), dtype, georeferencing)
+    if mode == "full" and len(cross := {"s12", "s21"} & {band.name for band in bands}) == 1:
+        (absent,) = {"s12", "s21"} - cross  # PolSARpro needs both
+        shutil.copyfile(folder / f"{cross.pop()}.bin", folder / f"{absent}.bin")
+        _write_header(folder, absent, (rows, columns), np.dtype("<c8"), georeferencing)
+    config = {"Nrow": rows, "Ncol": columns, "PolarCase": "monostatic", "PolarType": mode}
+    pairs = (f"{name}\n{value}\n" for name, value in config.items())
+    (folder / CONFIG).write_text("---------\n".join(pairs), encoding="ascii")
+    (folder / RECORD).write_text(record_of(data, bands, run), encoding="ascii")
+
+
+def _as_named(bands: list[FlatBand], attrs: Mapping[str, object]) -> tuple[list[FlatBand], str]:
+    """The bands under PolSARpro's names for them, and its name for the polarimetric mode."""
+    names = {band.name for band in bands}
+    channels = names & set(CHANNELS)
+    if names == set(C2):
+        channels = set(str(attrs.get("channels", "HH, HV")).split(", "))
+    mode = next((mode for mode, stems in DUAL_MODES.items() if set(stems) == channels), None)
+    stems = DUAL_MODES[mode] if mode else QUAD_STEMS
+    renamed = [
+        replace(band, name=stems.get(band.name, band.name))
+        if band.variable.dtype.kind == "c"
+        else band
+        for band in bands
+    ]
+    return renamed, mode or ("pp1" if 0 < len(channels) < 3 else "full")
+
+
+def _write_image(path: Path, band: FlatBand, dtype: np.dtype) -> None:
+    rows, columns = band.variable.shape[-2:]
+    step = max(_STRIP_PIXELS // columns, 1)
+    with path.open("wb") as file:
+        for top in range(0, rows, step):
+            strip = band.read(slice(top, min(top + step, rows)), slice(0, columns))
+            file.write(np.ascontiguousarray(strip, dtype).data)
+
+
+def _write_header(
+    folder: Path, name: str, shape: Sequence[int], dtype: np.dtype, more: Mapping[str, str]
+) -> None:
+    fields = {"samples": shape[1], "lines": shape[0], "bands": 1, "header offset": 0}
+    fields |= {"data type": _CODES[dtype], "byte order": 0}
+    text = {"file type": "ENVI Standard", "interleave": "bsq", **more, "band names": f"{{{name}}}"}
+    lines = ["ENVI", *(f"{key} = {value}" for key, value in {**fields, **text}.items()), ""]
+    (folder / f"{name}.bin.hdr").write_text("\n".join(lines), encoding="utf-8")
+
+
+def _run_of(folder: Path) -> str | None:
+    if (record := polsarpro.read_record(folder)) is None:
+        return None
+    polsarpro.read(folder)  # checks that every image is whole
+    return record.run
+
+
+def _objection(folder: Path) -> str | None:
+    files = children(folder)
+    record = polsarpro.read_record(folder) if files else None
+    images = {name for name in files if IMAGE.fullmatch(name)}
+    images |= {f"{name}.bin".lower() for name in record.bands} if record else set()
+    if not images:
+        return "exists and is not a PolSARpro folder"
+    own = {CONFIG, RECORD, "config_mapinfo.txt", ".ds_store"}
+    for name in (*images, f"{MASK}.bin"):
+        own |= {name, f"{name}.hdr", f"{name}.aux.xml", f"{name.removesuffix('.bin')}.hdr"}
+    strangers = sorted(path.name for path in folder.iterdir() if path.name.lower() not in own)
+    return f"also holds {strangers[0]!r}, which is not part of the product" if strangers else None
+
+
+FORMAT = Format("PolSARpro", _check, _export, _run_of, _objection)

@@ -1,0 +1,109 @@
+"""A STAC 1.1 item, by which catalogues find a geocoded product."""
+
+import json
+import logging
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.images import Geometry, geometry_of
+from polxr.errors import InputError, TargetExistsError
+from polxr.io.location import Location
+from polxr.io.text import utc_time
+
+_PROJECTION = "https://stac-extensions.github.io/projection/v2.0.0/schema.json"
+_MEDIA_TYPES = {
+    "cog": "image/tiff; application=geotiff; profile=cloud-optimized",
+    "netcdf": "application/netcdf",
+    "zarr": "application/vnd+zarr",
+}
+
+
+@dataclass(frozen=True)
+class Item:
+    place: Location
+    content: dict[str, Any]
+
+    def exists(self) -> bool:
+        return self.place.read() is not None
+
+    def check(self, *, overwrite: bool) -> None:
+        if (old := self.place.read()) is None:
+            return
+        if not overwrite or b"stac_version" not in old:
+            cure = "Move it." if overwrite else "To replace it, use --overwrite (overwrite=True)."
+            raise TargetExistsError(f"{self.place} already exists. {cure}")
+
+    def write(self) -> None:
+        properties = {"created": utc_time(datetime.now(UTC)), **self.content["properties"]}
+        if "datetime" not in properties:
+            properties["datetime"] = properties["created"]
+            properties["description"] = "The time of acquisition is unknown; this is of processing."
+            logging.getLogger("polxr").warning(
+                "The data has no start_time attribute, so %s gives the present time.", self.place
+            )
+        self.place.write(json.dumps(self.content | {"properties": properties}, indent=2).encode())
+
+
+def item_for(data: xr.DataArray | xr.Dataset, target: Location, form: str) -> Item:
+    geometry = geometry_of(data)
+    if geometry.transform is None or not geometry.crs:
+        raise InputError("A STAC item needs geocoded data, with dimensions y and x and a CRS.")
+    shape = (data.sizes["y"], data.sizes["x"])
+    code = geometry.crs.to_authority()
+    asset: dict[str, Any] = {"href": f"./{quote(target.name)}", "roles": ["data"]}
+    if form in _MEDIA_TYPES:
+        asset["type"] = _MEDIA_TYPES[form]
+    if form == "cog":
+        from polxr.io.export.cog import bands_of
+
+        asset["bands"] = [{"name": band.name} for band in bands_of(data)]
+    content = {
+        "type": "Feature",
+        "stac_version": "1.1.0",
+        "stac_extensions": [_PROJECTION],
+        "id": target.name.rpartition(".")[0] or target.name,
+        **_footprint(geometry, shape),
+        "properties": {
+            **_times(data),
+            **({"platform": str(data.attrs["platform"])} if "platform" in data.attrs else {}),
+            "proj:code": ":".join(code) if code else None,
+            "proj:wkt2": geometry.crs.to_wkt(version="WKT2_2019"),
+            "proj:shape": shape,
+            "proj:transform": geometry.transform[:6],
+        },
+        "links": [],
+        "assets": {"data": asset},
+    }
+    return Item(Location(f"{target.url}.stac.json", target.options), content)
+
+
+def _footprint(geometry: Geometry, shape: tuple[int, int]) -> dict[str, Any]:
+    """In longitude and latitude, anticlockwise, and cut where it crosses the antimeridian."""
+    from rasterio.warp import transform_bounds, transform_geom
+
+    a, b, c, d, e, f = geometry.transform[:6]
+    rows, columns = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]]) * np.array(shape)[:, None]
+    x, y = a * columns + b * rows + c, d * columns + e * rows + f
+    corners = np.column_stack([x, y])[:: 1 if geometry.transform.determinant < 0 else -1]
+    outline = {"type": "Polygon", "coordinates": [corners.tolist()]}
+    return {
+        "bbox": transform_bounds(geometry.crs, "EPSG:4326", x.min(), y.min(), x.max(), y.max()),
+        "geometry": dict(transform_geom(geometry.crs, "EPSG:4326", outline)),
+    }
+
+
+def _times(data: xr.DataArray | xr.Dataset) -> dict[str, str | None]:
+    start, end = data.attrs.get("start_time"), data.attrs.get("end_time")
+    if "time" in data.coords and data["time"].dtype.kind == "M":
+        start, end = data["time"].values.min(), data["time"].values.max()
+    if start is None:
+        return {}
+    if (first := utc_time(start)) is None:
+        raise InputError(f"start_time must be a time in ISO 8601, not {start!r:.60}.")
+    last = utc_time(end)
+    return {"datetime": first} | ({"start_datetime": first, "end_datetime": last} if last else {})

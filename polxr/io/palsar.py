@@ -1,0 +1,157 @@
+"""ALOS PALSAR and ALOS-2 PALSAR-2 level 1.1 products in JAXA's CEOS format.
+
+Positions are bytes from the start of a record. GDAL's driver assumes the first satellite's
+record prefix, reads no calibration, and gives each row one row late, so the files are read here.
+"""
+
+import re
+import struct
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.images import ControlPoint, Geometry, labelled_image, radar_coords
+from polxr.core.labels import CHANNELS
+from polxr.core.sources import Chunks, Source, Stack
+from polxr.errors import InputError, MissingFileError
+from polxr.io.files import children, head, listed
+from polxr.io.location import Location
+from polxr.io.samples import ComplexRecords, Scaled, ZeroFilled
+from polxr.io.text import number, optional_number, utc_time, whole_number
+
+_FILE = re.compile(r"(?:img-([hv]{2})|led|vol|trl)-(alps\w+-.+|alos2\w+-.+)")
+_DESCRIPTOR_BYTES = 720
+_SUMMARY, _RADIOMETRIC = 10, 50  # types of record in the leader
+_LEVEL_11_DB = -32.0  # JAXA: σ⁰ = 10 log(I² + Q²) + CF − 32 dB
+_PREFIX_BYTES = 216  # as far as it is read
+_ROWS_OF_POINTS = 11
+
+
+def recognise(location: Location) -> tuple[Path, str] | None:
+    """The folder, and the name that the files of one scene end in."""
+    path = location.path
+    folder = path if path.is_dir() or path.name.lower() != "summary.txt" else path.parent
+    files = children(folder).values() if folder.is_dir() else [path]
+    names = (_FILE.fullmatch(file.name.lower()) for file in files if _is_ceos(file))
+    scenes = sorted({name[2] for name in names if name})
+    if len(scenes) > 1:
+        raise InputError(
+            f"{folder} holds several PALSAR scenes or scans ({listed(scenes).upper()}). "
+            "Open a file of one."
+        )
+    return (folder if folder.is_dir() else path.parent, scenes[0]) if scenes else None
+
+
+def _is_ceos(path: Path) -> bool:
+    """Whether a file is named as JAXA's are, and starts with record number 1."""
+    return bool(_FILE.fullmatch(path.name.lower())) and head(path, 4) == b"\0\0\0\1"
+
+
+def read(
+    found: tuple[Path, str],
+    *,
+    chunks: Chunks = None,
+    calibration: Literal["sigma0", "none"] = "sigma0",
+) -> xr.DataArray:
+    folder, scene = found
+    files = children(folder)
+    paths = {
+        label: files[name]
+        for label in CHANNELS
+        if (name := f"img-{label.lower()}-{scene}") in files
+    }
+    if not paths:
+        raise MissingFileError(f"{folder} lacks the images, such as IMG-HH-{scene.upper()}.")
+    images = [_image(path) for path in paths.values()]
+    if len({image.shape for image in images}) > 1:
+        raise InputError(f"The images of {scene.upper()} in {folder} differ in size.")
+    leader = files.get(f"led-{scene}")
+    records = _records(leader) if leader else {}
+    stack: Source = ZeroFilled(Stack(images))
+    if calibration != "none":
+        if _RADIOMETRIC not in records:
+            raise MissingFileError(
+                f"{folder} lacks LED-{scene.upper()}, or its calibration factor. "
+                "To open the images without it, give calibration='none'."
+            )
+        factor = number(_field(records[_RADIOMETRIC], 20, 16), f"{leader}: the calibration factor")
+        if abs(factor) > 200:
+            raise InputError(f"{leader}: a calibration factor of {factor:g} dB is not credible.")
+        stack = Scaled(stack, 10 ** ((factor + _LEVEL_11_DB) / 20))
+    attrs = {"platform": "ALOS-2" if scene.startswith("alos2") else "ALOS"}
+    geometry, facts = _geometry(next(iter(paths.values())), images[0], records.get(_SUMMARY, b""))
+    attrs |= facts | {"calibration": calibration}
+    return labelled_image(stack, list(paths), geometry, chunks=chunks, attrs=attrs)
+
+
+def _field(record: bytes, start: int, length: int) -> str:
+    return record[start : start + length].decode("latin-1").strip()
+
+
+def _image(path: Path) -> ComplexRecords:
+    descriptor = head(path, _DESCRIPTOR_BYTES)
+
+    def whole(start: int, length: int, what: str) -> int:
+        return whole_number(_field(descriptor, start, length), f"{path}: its {what}")
+
+    if (whole(216, 4, "bits per sample"), whole(220, 4, "samples per pixel")) != (32, 2):
+        raise InputError(f"{path} is not single-look complex. polxr needs level 1.1.")
+    rows, columns = whole(236, 8, "number of lines"), whole(248, 8, "number of pixels")
+    prefix = whole(186, 6, "record length") - 8 * columns
+    if prefix < _PREFIX_BYTES or prefix % 4 or not rows or not columns:
+        raise InputError(f"{path} claims {rows} records of {columns} pixels, which do not fit it.")
+    return ComplexRecords(path, (rows, columns), ">f4", offset=_DESCRIPTOR_BYTES, prefix=prefix)
+
+
+def _records(leader: Path) -> dict[int, bytes]:
+    """The start of the leader's first record of each type, as far as the radiometric one."""
+    records: dict[int, bytes] = {}
+    with leader.open("rb") as file:
+        start = 0
+        for _ in range(16):
+            file.seek(start)
+            record = file.read(4096)
+            if len(record) < 12 or _RADIOMETRIC in records:
+                break
+            length = int.from_bytes(record[8:12])
+            records.setdefault(record[5], record[:length])
+            start += max(length, 12)
+    return records
+
+
+def _geometry(path: Path, image: ComplexRecords, summary: bytes) -> tuple[Geometry, dict[str, Any]]:
+    rows, columns = image.shape
+    prefixes = {}
+    with path.open("rb") as file:
+        for row in np.unique(np.linspace(0, rows - 1, _ROWS_OF_POINTS, dtype=int)).tolist():
+            file.seek(_DESCRIPTOR_BYTES + row * 4 * image.numbers.shape[1])
+            prefixes[row] = file.read(_PREFIX_BYTES)
+    points = []
+    for row, prefix in prefixes.items():
+        # The latitudes, then the longitudes, of the row's first, middle and last pixels.
+        degrees = np.frombuffer(prefix, ">i4", 6, 192).reshape(2, 3) / 1e6
+        for column, y, x in zip((0.5, columns / 2, columns - 0.5), *degrees, strict=True):
+            points += [ControlPoint(row + 0.5, column, x, y)] if x or y else []
+    down, across = (optional_number(_field(summary, start, 16)) for start in (1686, 1702))
+    coords = {}
+    if down and across:
+        near = int.from_bytes(prefixes[0][116:120])
+        coords = radar_coords(down * np.arange(rows), near + across * np.arange(columns))
+    return Geometry(points=points, coords=coords), {
+        "wavelength": optional_number(_field(summary, 500, 16)),
+        "azimuth_spacing": down,
+        "range_spacing": across,
+        "incidence_angle": optional_number(_field(summary, 484, 8)),
+        "start_time": _time(prefixes[0]),
+        "end_time": _time(prefixes[rows - 1]),
+    }
+
+
+def _time(prefix: bytes) -> str | None:
+    year, day, milliseconds = struct.unpack_from(">3I", prefix, 36)
+    if not (2000 < year < 2200 and 0 < day <= 366):
+        return None
+    return utc_time(datetime(year, 1, 1) + timedelta(day - 1, milliseconds=milliseconds))

@@ -1,0 +1,153 @@
+"""From the numbers stored in a file to values: scaling, fill, masks and pairs of real numbers."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from dask.tokenize import tokenize
+
+from polxr.core.sources import Region, Source, locations_of
+from polxr.core.tiles import Mapped, Tiling
+from polxr.io.raw import RawImage
+
+
+def combined(
+    function: Callable[..., np.ndarray],
+    inputs: Sequence[Source],
+    dtype: Any,
+    planes: tuple[int, ...] = (),
+) -> Source:
+    """The image, or planes, that `function` makes of the same pixels of each input."""
+    return Mapped(Tiling(function, planes, np.dtype(dtype), (0, 0)), inputs)
+
+
+def floating(*dtypes: Any) -> np.dtype:
+    """Single precision, unless a type is double or an integer too wide for it."""
+    return np.result_type(*dtypes, np.float32)
+
+
+def blank(block: np.ndarray, where: np.ndarray) -> None:
+    """Mark pixels as no data, in every plane."""
+    if where.any():
+        block[..., where] = complex(np.nan, np.nan) if block.dtype.kind == "c" else np.nan
+
+
+def paired(real: Source, imaginary: Source) -> Source:
+    dtype = np.result_type(real.dtype, imaginary.dtype, np.complex64)
+    return combined(partial(_pair, dtype), [real, imaginary], dtype)
+
+
+def _pair(dtype: np.dtype, real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    out = np.empty(real.shape, dtype)
+    out.real, out.imag = real, imaginary
+    return out
+
+
+def decoded(image: Source, fill: float | None, scale: float = 1, offset: float = 0) -> Source:
+    """``scale × sample + offset``, and NaN for the fill value."""
+    fill = None if fill is None or np.isnan(fill) else fill
+    if fill is None and (scale, offset) == (1, 0):
+        return image
+    return combined(partial(_decode, fill, scale, offset), [image], floating(image.dtype))
+
+
+def _decode(fill: float | None, scale: float, offset: float, block: np.ndarray) -> np.ndarray:
+    out = block.astype(floating(block.dtype))
+    if (scale, offset) != (1, 0):
+        out = out * scale + offset
+    if fill is not None:
+        with np.errstate(over="ignore"):  # a double's extreme, given for single precision
+            is_fill = block.real == fill
+            if block.dtype.kind == "c":  # tools fill one part or both
+                is_fill &= (block.imag == fill) | (block.imag == 0)
+        blank(out, is_fill)
+    return out
+
+
+class _Adjusted(Source):
+    """Planes that are read afresh and then changed in place."""
+
+    def __init__(self, stack: Source, *settings: Any) -> None:
+        self.stack = stack
+        self.shape, self.dtype = stack.shape, floating(stack.dtype)
+        self.token = tokenize(type(self).__name__, stack, settings)
+        self.locations = locations_of([stack, *(s for s in settings if isinstance(s, Source))])
+
+    def read(self, region: Region) -> np.ndarray:
+        every_plane = (slice(0, self.shape[0]), *region[1:])
+        block = self.stack.read(every_plane).astype(self.dtype, copy=False)
+        self.adjust(block, *region[1:])
+        return block[region[0]]
+
+    def adjust(self, block: np.ndarray, rows: slice, columns: slice) -> None:
+        raise NotImplementedError
+
+
+class ZeroFilled(_Adjusted):
+    """No data where every plane is zero. A zero in only some of them is a value."""
+
+    def adjust(self, block: np.ndarray, rows: slice, columns: slice) -> None:
+        empty = block[0] == 0
+        if empty.any():
+            blank(block, empty & ~block[1:].any(axis=0))
+
+
+class Masked(_Adjusted):
+    """No data where a mask is not positive, or is `outside`."""
+
+    def __init__(self, stack: Source, mask: Source, outside: float = 0) -> None:
+        super().__init__(stack, mask, outside)
+        self.mask, self.outside = mask, outside
+
+    def adjust(self, block: np.ndarray, rows: slice, columns: slice) -> None:
+        mask = self.mask.read((rows, columns))
+        blank(block, ~(mask > 0) | (mask == self.outside))
+
+
+class Trimmed(_Adjusted):
+    """No data outside spans: (row, 2) tables of each row's first valid column and its stop."""
+
+    def __init__(self, stack: Source, spans: Sequence[Source]) -> None:
+        super().__init__(stack, *spans)
+        self.spans = tuple(spans)
+
+    def adjust(self, block: np.ndarray, rows: slice, columns: slice) -> None:
+        column, valid = np.arange(columns.start, columns.stop), np.zeros(block.shape[1:], bool)
+        for table in self.spans:
+            span = table.read((rows, slice(0, 2)))
+            if span[:, 0].max() <= columns.start and span[:, 1].min() >= columns.stop:
+                return
+            valid |= (span[:, :1] <= column) & (column < span[:, 1:])
+        blank(block, ~valid)
+
+
+class Scaled(_Adjusted):
+    """Planes times gains, which broadcast to (plane, column)."""
+
+    def __init__(self, stack: Source, gains: Any) -> None:
+        self.gains = np.atleast_2d(np.asarray(gains, np.float32))[:, None, :]
+        super().__init__(stack, self.gains)
+
+    def adjust(self, block: np.ndarray, rows: slice, columns: slice) -> None:
+        block *= self.gains[..., columns] if self.gains.shape[-1] > 1 else self.gains
+
+
+class ComplexRecords(Source):
+    """One record for each row: a prefix of some bytes, then pairs of real numbers."""
+
+    def __init__(
+        self, path: Path, shape: tuple[int, int], part: str, *, offset: int, prefix: int
+    ) -> None:
+        self.skipped = prefix // np.dtype(part).itemsize
+        numbers = (shape[0], self.skipped + 2 * shape[1])
+        self.numbers = RawImage(path, numbers, np.dtype(part), offset)
+        self.shape, self.dtype = shape, np.dtype(np.complex64)
+        self.token = tokenize("records", self.numbers, prefix)
+        self.locations = self.numbers.locations
+
+    def read(self, region: Region) -> np.ndarray:
+        rows, columns = region
+        pairs = slice(self.skipped + 2 * columns.start, self.skipped + 2 * columns.stop)
+        return self.numbers.read((rows, pairs)).astype(np.float32, copy=False).view(self.dtype)
