@@ -1,7 +1,9 @@
 """``polxr decompose``: one subcommand for each declared method, built from its signature."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 import click
@@ -53,23 +55,54 @@ def _command_for(method: "Method") -> click.Command:
     def command(
         source: str, target: str, looks: Any, open_options: dict[str, Any], **rest: Any
     ) -> None:
-        from polxr.cli.output import save
-
         given = {name: rest.pop(_OWN + name) for name in method.options if name != "looks"}
         data = px.open(source, **open_options)
-        if looks is not None:
+        if "looks" in method.options:
+            given["looks"] = looks
+        elif looks is not None:
             data = multilooked(data, looks)
         arguments = {
             name: _argument(method.options[name], value, data)
             for name, value in given.items()
             if value is not None
         }
-        save(method.function(data, **arguments), target, **rest)
+        _apply_and_save(partial(method.function, data, **arguments), target, **rest)
 
     command.params[2:2] = [
         _option(item) for name, item in method.options.items() if name != "looks"
     ]
     return command
+
+
+def _apply_and_save(
+    apply: Callable[[], Any],
+    target: str,
+    *,
+    computing: AbstractContextManager[None],
+    overwrite: bool,
+    png: str | None,
+    **settings: Any,
+) -> None:
+    """A method that fits when called does so on the chosen scheduler, after the checks."""
+    from polxr.cli.output import checked_picture, save
+    from polxr.core.rehearsal import rehearsing
+    from polxr.io.location import Location
+    from polxr.io.store.format import read_mark
+    from polxr.io.writing import Product, plan
+
+    with rehearsing() as rehearsal:
+        result = apply()
+    if not rehearsal.skipped:
+        save(result, target, computing=computing, overwrite=overwrite, png=png, **settings)
+        return
+    product = Product(result, Location.of(target), **settings)
+    # Only the real result can tell whether an unfinished store is its own.
+    unfinished = (read_mark(product.target) or {}).get("complete") is False
+    plan([product], overwrite=overwrite or unfinished)
+    if png is not None:
+        checked_picture(result, png, overwrite=overwrite)
+    with computing:
+        save(apply(), target, computing=nullcontext(), overwrite=overwrite, png=png, **settings)
 
 
 def _option(parameter: inspect.Parameter) -> click.Option:

@@ -1,12 +1,13 @@
 """The picture that ``--png`` saves: one pixel for each of the reduced scene, and no axes."""
 
+import contextlib
 import io
 
 import numpy as np
 import xarray as xr
 from matplotlib.image import imsave
 
-from polxr.core.labels import DUAL, MATRIX_DIMS, QUAD, image_plane, layout_of
+from polxr.core.labels import MATRIX_DIMS, QUAD, image_plane, layout_of
 from polxr.errors import InputError
 from polxr.methods.matrices import pauli, span
 from polxr.plot import _colours
@@ -26,12 +27,15 @@ def drawable(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
         if names is not None:
             return data[list(names)].transpose(*plane)
         data = next(array for array in data.data_vars.values() if set(plane) <= set(array.dims))
-    if set(MATRIX_DIMS) & set(data.dims):
-        kind = layout_of(data).kind
-        if kind in QUAD:
+    if "element" in data.dims:
+        if layout_of(data).kind in QUAD:
             return pauli(data).transpose(*plane)
-        data = span(data) if kind in DUAL else abs(data.isel(pol=0)) ** 2
-        data.attrs["long_name"] = "power"
+        data = span(data)
+    elif "pol" in data.dims:
+        with contextlib.suppress(InputError):  # not quad-pol, or not in the linear basis
+            return pauli(data).transpose(*plane)
+        power = abs(data) ** 2 if data.dtype.kind == "c" else data
+        data = power.sum("pol", skipna=False).assign_attrs(long_name="power")
     return data.transpose(*plane).to_dataset(name="image")
 
 
