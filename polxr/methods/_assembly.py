@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polxr.core.labels import MATRIX_DIMS, grid_dims
+from polxr.core.grids import spread_over
+from polxr.core.labels import MATRIX_DIMS, image_plane
 from polxr.core.mapping import map_blocks, on_grid
 from polxr.errors import InputError
 
@@ -49,10 +50,9 @@ def map_with_angles(
     for option, angle in angles.items():
         _check_angle(option, angle)
     varying = {key: angle for key, angle in angles.items() if isinstance(angle, xr.DataArray)}
-    for option, angle in varying.items():
-        data = _extended(data, option, angle)
-    sizes = {dim: data.sizes[dim] for dim in grid_dims(data)}
-    arrays = [xr.DataArray(angle.variable.set_dims(sizes)) for angle in varying.values()]
+    for angle in varying.values():
+        data = _extended(data, angle)
+    arrays = [spread_over(angle, data, option) for option, angle in varying.items()]
     fixed = {key: float(angle) for key, angle in angles.items() if key not in varying}
     call = partial(_with_angles, function, fixed, tuple(varying))
     return map_blocks(call, data, *arrays, leading=leading, dtype=dtype, name=name), data
@@ -80,22 +80,20 @@ def _check_angle(option: str, angle: Any) -> None:
         raise InputError(f"{option} is in radians; polxr takes degrees.")
 
 
-def _extended(data: xr.DataArray, option: str, angle: xr.DataArray) -> xr.DataArray:
-    try:
-        xr.align(data, angle, join="exact", copy=False)
-    except ValueError as error:
-        raise InputError(f"{option} is not on the grid of the data. {error}") from error
+def _extended(data: xr.DataArray, angle: xr.DataArray) -> xr.DataArray:
+    """`data` repeated along a sweep of angles. An image of them on another grid is no sweep."""
     new = {dim: size for dim, size in angle.sizes.items() if dim not in data.dims}
-    if not new:
+    labelled = {dim: angle[dim].variable for dim in new if dim in angle.coords}
+    foreign = len(labelled) < len(new) or set(new) & set(image_plane(angle))
+    if not new or (foreign and image_plane(data)):
         return data
-    return data.expand_dims(new).assign_coords(
-        {dim: angle[dim].variable for dim in new if dim in angle.coords}
-    )
+    return data.expand_dims(new).assign_coords(labelled)
 
 
 def as_classes(classes: xr.DataArray, names: Sequence[str]) -> xr.DataArray:
     """Name the classes 1, 2, … of a class map, in place."""
-    classes.attrs.update(flag_values=list(range(1, len(names) + 1)), flag_meanings=" ".join(names))
+    numbers = np.arange(1, len(names) + 1, dtype=np.uint8)
+    classes.attrs.update(flag_values=numbers, flag_meanings=" ".join(names))
     return classes
 
 

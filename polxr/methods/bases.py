@@ -40,7 +40,8 @@ def rotate(data: xr.DataArray, angle: float | xr.DataArray) -> xr.DataArray:
         dtype=dtype,
         name="rotate",
     )
-    return on_grid(array, grid, **{layout.dim: labels}).rename(data.name).assign_attrs(data.attrs)
+    described = {key: data.attrs[key] for key in ("long_name", "units") if key in data.attrs}
+    return on_grid(array, grid, **{layout.dim: labels}).rename(data.name).assign_attrs(described)
 
 
 def _rotated(

@@ -131,5 +131,5 @@ def _imaged(data: xr.DataArray, states: Any, window: Window) -> xr.DataArray:
 
 def _power(feed: blocks.Feed, block: np.ndarray, states: np.ndarray) -> np.ndarray:
     reach = (0,) * (block.ndim - 1)
-    options = tuple(states[(slice(None), *reach)]) if block.size else (0.0,) * 6
+    options = tuple(states.T[reach]) if block.size else (0.0,) * 6
     return blocks.windowed(feed, reach, synthesis.received_power, options, block)[0, ...]

@@ -11,7 +11,7 @@ from polxr.core.labels import MATRIX_DIMS
 from polxr.errors import InputError, suggestion
 
 Selection = Mapping[str, Any]
-"""For each dimension a coordinate (the nearest pixel), or a slice or [first, last] (all between)."""
+"""For each dimension a coordinate (the nearest pixel), or a range: a slice or [first, last]."""
 
 
 def select(data: Data, selection: Selection) -> Data:
@@ -43,6 +43,8 @@ def nearest(coord: xr.DataArray, wanted: Any) -> int:
 
 
 def _positions(coord: xr.DataArray, wanted: Any) -> int | slice | np.ndarray:
+    if isinstance(wanted, Mapping) and set(wanted) == {"from", "to"}:  # as a pipeline selects
+        wanted = [wanted["from"], wanted["to"]]
     if isinstance(wanted, list | tuple) and len(wanted) == 2:
         wanted = slice(*wanted)
     if not isinstance(wanted, slice):

@@ -1,5 +1,12 @@
+from ._charts import contributions as contributions
+from ._charts import histograms as histograms
+from ._charts import transect as transect
 from ._classes import class_map as class_map
 from ._coherence import coherence_region as coherence_region
+from ._composite import composite as composite
+from ._composite import small_multiples as small_multiples
+from ._entropy_alpha import h_alpha_plane as h_alpha_plane
 from ._lab import cube as cube
 from ._lab import depth_slices as depth_slices
 from ._lab import range_profile as range_profile
+from ._signature import signature as signature

@@ -13,7 +13,6 @@ COMPOSITES = (
     ("n_target", "unpolarized", "stationary"),
     ("mixed", "unpolarized", "stationary"),
 )
-_AMPLITUDES = {"sphere"}
 _DYNAMIC_RANGE = 25.0  # decibels, at most
 
 
@@ -22,16 +21,40 @@ def composite_names(result: xr.Dataset) -> tuple[str, str, str] | None:
     return next((names for names in COMPOSITES if set(names) <= set(result.data_vars)), None)
 
 
+def holds_amplitudes(result: xr.Dataset) -> bool:
+    """Whether the parts are Krogager's, which must be squared to be powers."""
+    return "sphere" in result or "diplane" in result
+
+
+def part_colours(names: list[str]) -> list[str]:
+    """Colours for lines and bars that match those of the composites."""
+    in_composites = {
+        name: colour
+        for composite in reversed(COMPOSITES)
+        for name, colour in zip(composite, ("tab:red", "tab:green", "tab:blue"), strict=True)
+    }
+    if {"volume", "wire"} & set(names):  # they have taken green
+        in_composites["helix"] = "tab:orange"
+    return [in_composites.get(name, f"C{i}") for i, name in enumerate(names)]
+
+
 def power_colours(result: xr.Dataset, names: tuple[str, str, str]) -> np.ndarray:
     """One decibel scale for the three powers, so that hue shows which of them dominates."""
+    return composite_colours(result, names)[0]
+
+
+def composite_colours(
+    result: xr.Dataset, names: tuple[str, str, str], limits: tuple[float, float] | None = None
+) -> tuple[np.ndarray, tuple[float, float]]:
+    """`power_colours`, and the decibels at which the strongest power is black and full."""
     powers = np.stack([result[name].values for name in names], axis=-1).astype(float)
-    powers = powers**2 if _AMPLITUDES & set(names) else powers
+    powers = powers**2 if holds_amplitudes(result) else powers
     strongest = powers.max(-1, keepdims=True)
-    low, high = decibel_limits(strongest)
+    low, high = limits or decibel_limits(strongest)
     with np.errstate(divide="ignore", invalid="ignore"):
         brightness = ((10 * np.log10(strongest) - low) / (high - low)).clip(0, 1)
         shares = (powers / strongest).clip(0, 1) ** 0.75
-    return _with_alpha(brightness * shares, np.isfinite(powers).all(-1))
+    return _with_alpha(brightness * shares, np.isfinite(powers).all(-1)), (low, high)
 
 
 def decibel_limits(power: np.ndarray) -> tuple[float, float]:
@@ -63,19 +86,39 @@ def class_palette(count: int) -> np.ndarray:
 def scalar_colours(image: xr.DataArray) -> np.ndarray:
     """Classes from a palette, powers in grey decibels, and anything else on a linear scale."""
     values = image.values
-    if "flag_values" in image.attrs:
+    if is_class_map(image):
         return class_palette(int(max(np.max(image.attrs["flag_values"]), values.max())))[values]
-    values = abs(values) ** 2 if values.dtype.kind == "c" else values.astype(float)
-    valid = np.isfinite(values)
-    if image.dtype.kind == "c" or "power" in image.attrs.get("long_name", ""):
-        (low, high), palette = decibel_limits(values), "gray"
-        values = 10 * np.log10(np.maximum(values, np.finfo(float).tiny, dtype=float))
-    else:
-        (low, high), palette = (
-            np.percentile(values[valid], [2, 98]) if valid.any() else (0, 1),
-            "viridis",
-        )
-    return _with_alpha(colormaps[palette]((values - low) / (high - low or 1))[..., :3], valid)
+    values, (low, high), palette = scalar_scale(image)
+    colours = colormaps[palette]((values - low) / (high - low or 1))
+    return _with_alpha(colours[..., :3], np.isfinite(values))
+
+
+def is_class_map(image: xr.DataArray) -> bool:
+    return "flag_values" in image.attrs and image.dtype.kind in "iu"
+
+
+def is_power(image: xr.DataArray) -> bool:
+    """Whether `image` is shown in decibels: powers, and complex samples but for correlations."""
+    long_name = str(image.attrs.get("long_name", ""))
+    if image.dtype.kind == "c":
+        return not any(word in long_name for word in ("correlation", "coherence"))
+    return "power" in long_name
+
+
+def scalar_scale(image: xr.DataArray) -> tuple[np.ndarray, tuple[float, float], str]:
+    """The real numbers to draw, the limits of their scale, and its colour map."""
+    paired = image.dtype.kind == "c"
+    values = (abs(image.values) if paired else image.values).astype(float)
+    if is_power(image):
+        values = values**2 if paired else values
+        decibels = 10 * np.log10(np.maximum(values, np.finfo(float).tiny))
+        return decibels, decibel_limits(values), "gray"
+    if "flag_values" in image.attrs:  # a sign
+        flags = image.attrs["flag_values"]
+        return values, (np.min(flags), np.max(flags)), "coolwarm"
+    valid = values[np.isfinite(values)]
+    low, high = np.percentile(valid, [2, 98]) if valid.size else (0, 1)
+    return values, (low, high), "viridis"
 
 
 def _with_alpha(rgb: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from polxr.kernels import blocks
 def reduced(data: Data, longest: int = 1600) -> Data:
     """`data` in memory, with no side of its image longer than `longest`.
 
-    Powers are averaged. Angles, classes and complex samples are not: each block gives its centre.
+    Powers are averaged. Angles, classes, signs and complex samples give each block's centre.
     """
     plane = image_plane(data)
     step = max((-(-data.sizes[dim] // longest) for dim in plane), default=1)
@@ -30,7 +30,8 @@ def reduced(data: Data, longest: int = 1600) -> Data:
 
 def _shrunk(array: xr.DataArray, looks: dict[Hashable, int]) -> xr.DataArray:
     steps = tuple(looks.get(dim, 1) for dim in array.dims)
-    averaged = array.dtype.kind == "f" and array.attrs.get("units") not in ("degree", "radian")
+    angular = array.attrs.get("units") in ("degree", "radian")
+    averaged = array.dtype.kind == "f" and not angular and "flag_values" not in array.attrs
     function = partial(_block_means if averaged else _block_centres, steps)
     dtype = blocks.real_dtype(array.dtype) if averaged else array.dtype
     values = map_tiles(

@@ -53,7 +53,7 @@ def bragg(permittivity: ArrayLike, incidence: ArrayLike, angle: ArrayLike = 0.0)
 
 
 def dipole_cloud(angle: ArrayLike = 0.0, *, spread: float = 90.0) -> xr.DataArray:
-    """The coherency matrix, of unit span, of wires spread evenly to `spread` either side of `angle`.
+    """T, of unit span, of wires spread evenly to `spread` either side of `angle`.
 
     By default they lie at all angles, and T = diag(2, 1, 1)/4.
     """
@@ -66,7 +66,8 @@ def dipole_cloud(angle: ArrayLike = 0.0, *, spread: float = 90.0) -> xr.DataArra
 
 
 def _turned(target: xr.DataArray, angle: ArrayLike) -> xr.DataArray:
-    return rotate(target, _labelled("angle", angle)).drop_attrs(deep=False)
+    angle = _labelled("angle", angle)
+    return rotate(target.broadcast_like(angle), angle).drop_attrs(deep=False)
 
 
 def _labelled(name: str, value: Any, other_kinds: str = "") -> xr.DataArray:

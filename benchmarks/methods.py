@@ -1,0 +1,89 @@
+"""The throughput of every raster method on one thread, on a simulated scene held in memory."""
+
+import argparse
+import functools
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any
+
+import dask
+import xarray as xr
+
+import polxr as px
+from polxr.core.declaration import Method, all_methods
+
+
+def inputs(size: int) -> Callable[[Method], tuple[Any, dict[str, Any]]]:
+    """For each method, its data and the options that it cannot do without."""
+    scene = px.simulate.scene(size).compute()
+    first, second = dask.compute(*px.simulate.forest_pair(size))
+    powers, region = px.yamaguchi(scene), {"azimuth": [0, 15], "range": [0, 15]}
+    reflectors = [px.simulate.plate(), px.simulate.diplane(0), px.simulate.diplane(22.5)]
+    known = xr.concat(reflectors, "target")
+    values = {
+        "angle": 20,
+        "incidence": 40,
+        "transmit": "L",
+        "target": region,
+        "labels": px.classify.target_type(scene),
+        "calibration": px.calibration.solve(known, targets=known, sign=1),
+        "kz": 0.1,
+        "flat_earth": 10.0,
+        "second": second,
+    }
+
+    def for_method(method: Method) -> tuple[Any, dict[str, Any]]:
+        needed = {name for name, item in method.options.items() if item.default is item.empty}
+        data: Any = powers if method.name in ("fractions", "dominant") else scene
+        if method.name.startswith("polinsar."):
+            data, needed = first, needed | ({"second", "incidence"} & set(method.options))
+        if missing := needed - set(values):
+            raise px.PolxrError(f"{method.name} needs {missing}")
+        return data, {name: values[name] for name in needed}
+
+    return for_method
+
+
+def nanoseconds(run: Callable[[], Any], pixels: int, repeats: int) -> float:
+    """The median time for each pixel."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        dask.compute(run())
+        times.append(time.perf_counter() - start)
+    return statistics.median(times) * 1e9 / pixels
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--size", type=int, default=1024, help="pixels a side")
+    parser.add_argument("--window", type=int, default=7, help="for the methods that take one")
+    parser.add_argument("--repeats", type=int, default=5, help="the median counts")
+    options = parser.parse_args()
+    dask.config.set(scheduler="synchronous")
+    input_for = inputs(options.size)
+
+    print(f"| Method, {options.size}² single-look pixels | Window | ns per pixel | Mpx/s |")
+    print("|---|--:|--:|--:|")
+    others = []
+    for name, method in sorted(all_methods().items()):
+        if not method.raster:
+            continue
+        window = {"window": options.window} if "window" in method.options else {}
+        try:
+            data, given = input_for(method)
+            run = functools.partial(method.function, data, **given, **window)
+            dask.compute(run())  # compiles
+        except px.PolxrError:
+            others.append(f"`{name}`")
+            continue
+        cost = nanoseconds(run, options.size**2, options.repeats)
+        print(
+            f"| `{name}` | {window.get('window', '')} | {cost:.1f} | {1e3 / cost:.1f} |", flush=True
+        )
+    print(f"\nLeft out, as they need other input: {', '.join(others) or 'none'}.")
+
+
+if __name__ == "__main__":
+    main()

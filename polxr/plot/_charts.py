@@ -1,0 +1,155 @@
+"""Charts that compare mechanisms and regions: along a line, as bars, and as histograms."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import dask
+import numpy as np
+import xarray as xr
+
+from polxr.classify._maps import class_names
+from polxr.core.geo import Data
+from polxr.core.grids import check_same_grid
+from polxr.errors import InputError
+from polxr.methods.regions import Selection, nearest, select
+from polxr.methods.shares import parts_of
+from polxr.plot import _colours
+from polxr.plot._axes import BESIDE, axes_or_new, coordinate_label, label_of, literal
+from polxr.plot._reduce import reduced
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Regions = Mapping[str, Selection] | xr.DataArray
+"""Named regions, each as ``px.suppress`` takes one, or a class map."""
+
+_DEPTH = 60  # decibels shown below the peak, at most
+
+
+def transect(
+    decomposition: xr.Dataset,
+    start: Mapping[str, float] | None = None,
+    end: Mapping[str, float] | None = None,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw each power in decibels along the line from `start` to `end`, or along a profile.
+
+    The ends are coordinates, such as ``{"azimuth": 40, "range": 0}``.
+    """
+    parts = parts_of(decomposition)
+    if start is None and end is None and len(parts.dims) == 1:
+        line = reduced(parts, 4000)
+        (along,) = (line[dim] for dim in line.dims)
+    elif start and end and set(start) == set(end) == set(parts.dims):
+        line, along = _along_line(parts, start, end)
+    else:
+        raise InputError(f"A transect needs a start and an end, each with {list(parts.dims)}.")
+    levels = _decibels(line.to_dataarray() ** (2 if _colours.holds_amplitudes(parts) else 1))
+    ax, names = axes_or_new(ax), list(map(str, parts.data_vars))
+    for name, colour, level in zip(names, _colours.part_colours(names), levels, strict=True):
+        ax.plot(along, level, color=colour, label=name, linewidth=1)
+    if levels.max() - levels.min() > _DEPTH:
+        ax.set_ylim(float(levels.max()) - _DEPTH, float(levels.max()) + 3)
+    ax.set(xlabel=coordinate_label(along), ylabel="power [dB]")
+    ax.legend(**BESIDE)
+    return ax
+
+
+def _along_line(
+    parts: xr.Dataset, start: Mapping[str, float], end: Mapping[str, float]
+) -> tuple[xr.Dataset, xr.DataArray]:
+    """The pixels under a line, and their coordinate along the dimension that it mostly follows."""
+    ends = {dim: (nearest(parts[dim], start[dim]), nearest(parts[dim], end[dim])) for dim in start}
+    main = max(ends, key=lambda dim: abs(ends[dim][1] - ends[dim][0]))
+    count = abs(ends[main][1] - ends[main][0]) + 1
+    places = {
+        dim: xr.Variable("step", np.linspace(*pair, count).round().astype(int))
+        for dim, pair in ends.items()
+    }
+    return parts.isel(places).compute(), parts[main].isel({main: places[main]})
+
+
+def contributions(
+    decomposition: xr.Dataset, regions: Regions | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw one bar for each region, divided by each part's share of its total, in per cent."""
+    parts = parts_of(decomposition)
+    split = _by_region(parts, regions)
+    sums = dask.compute(*(region.sum(dtype=float) for region in split.values()))
+    totals = np.array([total.to_dataarray().values for total in sums]).T
+    with np.errstate(invalid="ignore"):
+        shares = 100 * totals / totals.sum(0)
+
+    ax, names, rows = axes_or_new(ax), list(map(str, parts.data_vars)), range(len(split))
+    lefts = shares.cumsum(0) - shares
+    for name, colour, share, left in zip(
+        names, _colours.part_colours(names), shares, lefts, strict=True
+    ):
+        bars = ax.barh(rows, share, left=left, color=colour, label=name)
+        labels = [f"{value:.0f}" if value >= 4 else "" for value in share]
+        ax.bar_label(bars, labels, label_type="center", color="white")
+    ax.set_yticks(rows, list(split))
+    measure = "amplitude" if _colours.holds_amplitudes(parts) else "power"
+    ax.set(xlim=(0, 100), ylim=(len(split) - 0.5, -0.5), xlabel=f"share of the {measure} [%]")
+    ax.legend(**BESIDE)
+    return ax
+
+
+def histograms(
+    values: xr.DataArray,
+    regions: Regions | None = None,
+    *,
+    bins: int = 50,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the distribution of one quantity in each region. Powers are shown in decibels."""
+    if not isinstance(values, xr.DataArray) or values.dtype.kind not in "fiu" or not values.ndim:
+        raise InputError("histograms needs an image of one real quantity, such as result.entropy.")
+    if not isinstance(bins, int | np.integer) or bins < 1:
+        raise InputError(f"bins must be a positive whole number, not {bins!r}.")
+    is_power = _colours.is_power(values)
+    shown = _decibels(values) if is_power else values.where(np.isfinite(values))
+    split = _by_region(shown, regions)
+    edges = _bin_edges(list(split.values()), bins)
+    counts = dask.compute(*(_counts(region, edges) for region in split.values()))
+
+    ax = axes_or_new(ax)
+    steps = [ax.stairs(100 * count / max(count.sum(), 1), edges, linewidth=1.5) for count in counts]
+    ax.set(xlabel=label_of(values, "dB" if is_power else None), ylabel="share of the pixels [%]")
+    ax.legend(steps, list(split), **BESIDE)
+    return ax
+
+
+def _bin_edges(regions: list[xr.DataArray], bins: int) -> np.ndarray:
+    ends = [(region.fillna(np.inf).min(), region.fillna(-np.inf).max()) for region in regions]
+    lows, highs = np.array(dask.compute(*ends), float).T
+    if lows.min() > highs.max():
+        raise InputError("No region has a valid pixel.")
+    return np.histogram_bin_edges([lows.min(), highs.max()], bins)
+
+
+def _counts(region: xr.DataArray, edges: np.ndarray) -> Any:
+    return np.histogram(region.data if region.ndim else region.expand_dims("pixel").data, edges)[0]
+
+
+def _decibels(power: xr.DataArray) -> xr.DataArray:
+    return 10 * np.log10(power.where((power > 0) & (power < np.inf)))  # type: ignore[return-value]
+
+
+def _by_region(data: Data, regions: Regions | None) -> dict[str, Data]:
+    if regions is None:
+        return {"all": data}
+    if isinstance(regions, xr.DataArray) and (names := class_names(regions)):
+        image = data if isinstance(data, xr.DataArray) else next(iter(data.data_vars.values()))
+        check_same_grid(regions, image, "The class map", broadcast=True)
+        regions = xr.DataArray(regions.variable)  # its coordinates may differ by rounding
+        return {
+            literal(name).replace("_", " "): data.where(regions == n) for n, name in names.items()
+        }
+    if not isinstance(regions, Mapping) or not regions:
+        raise InputError(
+            "regions is a class map with flag_values and flag_meanings, or a mapping such as "
+            "{'sea': {'range': [0, 40]}}."
+        )
+    return {literal(name): select(data, selection) for name, selection in regions.items()}

@@ -1,0 +1,152 @@
+"""Three powers as red, green and blue: of one scene, or of each in a series."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.patches import Patch
+
+from polxr.core.labels import MATRIX_DIMS
+from polxr.errors import InputError, suggestion
+from polxr.methods.matrices import pauli
+from polxr.plot import _colours
+from polxr.plot._axes import BESIDE, axes_or_new, label_of, literal, rows_and_columns, show_image
+from polxr.plot._classes import class_map
+from polxr.plot._reduce import reduced
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Limits = tuple[float, float]
+
+_PAULI = ("|HH − VV|²/2", "2 |HV|²", "|HH + VV|²/2")
+_PANEL_PIXELS, _MOST_PANELS = 600, 64
+
+
+def composite(
+    data: xr.DataArray | xr.Dataset, *, limits: Limits | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw a decomposition, or the Pauli powers of matrices, in colour with a legend.
+
+    Double bounce is red, volume green and surface blue. Brightness is the strongest of the three,
+    between `limits` in decibels.
+    """
+    powers, names = _three_powers(data)
+    plane = rows_and_columns(powers)
+    image = reduced(powers).transpose(*plane)
+    colours, limits = _colours.composite_colours(image, names, _checked(limits))
+    ax = axes_or_new(ax)
+    show_image(ax, colours, *(image[dim] for dim in plane))
+    _legend(ax, image, names, limits)
+    return ax
+
+
+def small_multiples(
+    data: xr.DataArray | xr.Dataset,
+    *,
+    dim: str = "time",
+    limits: Limits | None = None,
+    axes: Any = None,
+) -> np.ndarray:
+    """Draw one panel for each step along `dim`, all on one scale. Gives an array of axes.
+
+    Matrices and decompositions are drawn as by `composite`; a single quantity gets a colour bar.
+    """
+    if dim not in data.dims:
+        raise InputError(f"The data has no dimension {dim!r}. {suggestion(dim, data.dims)}")
+    if not 0 < data.sizes[dim] <= _MOST_PANELS:
+        raise InputError(f"{dim!r} has {data.sizes[dim]} steps; select 1 to {_MOST_PANELS}.")
+    names, limits = None, _checked(limits)
+    if isinstance(data, xr.Dataset) or set(MATRIX_DIMS) & set(data.dims):
+        data, names = _three_powers(data)
+    plane = rows_and_columns(data.isel({dim: 0}))
+    steps = data[dim].reset_coords(drop=True)
+    # Under another name, so that it is not taken for a side of the image and reduced.
+    series: Any = data.rename({dim: "panel"})
+    images = reduced(series, _PANEL_PIXELS).transpose("panel", *plane)
+    panels = _panels(len(steps), axes)
+    if names:
+        colours, limits = _colours.composite_colours(images, names, limits)
+        for ax, pixels in zip(panels, colours, strict=True):
+            show_image(ax, pixels, *(images[side] for side in plane))
+        _legend(_top_right(panels), images, names, limits)
+    elif _colours.is_class_map(images):
+        for ax, image in zip(panels, images, strict=True):
+            legend = class_map(image, ax=ax).get_legend()
+            if legend and ax is not _top_right(panels):
+                legend.remove()
+    else:
+        _scalar_panels(panels, images, limits)
+    for ax, step in zip(panels, steps, strict=True):
+        ax.set_title(_step_title(step))
+        if axes is None:
+            ax.label_outer()
+    return panels
+
+
+def _three_powers(data: xr.DataArray | xr.Dataset) -> tuple[xr.Dataset, tuple[str, str, str]]:
+    powers = data if isinstance(data, xr.Dataset) else pauli(data)
+    if (names := _colours.composite_names(powers)) is None:
+        raise InputError(
+            "A composite needs matrices or a decomposition such as px.yamaguchi makes, but the "
+            f"data has {', '.join(map(str, powers.data_vars))}."
+        )
+    return powers[list(names)], names
+
+
+def _checked(limits: Limits | None) -> Limits | None:
+    if limits is not None and not (np.shape(limits) == (2,) and limits[0] < limits[1]):
+        raise InputError(f"limits must be (low, high), not {limits!r}.")
+    return None if limits is None else (limits[0], limits[1])
+
+
+def _legend(ax: "Axes", powers: xr.Dataset, names: tuple[str, ...], limits: Limits) -> None:
+    is_pauli = str(powers[names[0]].attrs.get("long_name")).startswith("Pauli")
+    ax.legend(
+        [Patch(color=colour) for colour in ("red", "lime", "blue")],
+        _PAULI if is_pauli else [name.replace("n_target", "N-target") for name in names],
+        title="{:.0f} to {:.0f} dB".format(*limits),
+        **BESIDE,
+    )
+
+
+def _panels(count: int, axes: Any) -> np.ndarray:
+    if axes is not None:
+        if np.size(axes) < count:
+            raise InputError(f"There are {count} panels to draw, but {np.size(axes)} axes.")
+        return np.ravel(axes)[:count]
+    import matplotlib.pyplot as plt
+
+    columns = count if count <= 4 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    size = (2.8 * columns + 2, 2.8 * rows + 0.5)
+    grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1].ravel()
+    for spare in grid[count:]:
+        spare.remove()
+    return grid[:count]
+
+
+def _top_right(panels: np.ndarray) -> "Axes":
+    def corner(ax: "Axes") -> tuple[float, float]:
+        box = ax.get_position(original=True)
+        return round(box.y1, 3), box.x1
+
+    return max(panels, key=corner)
+
+
+def _scalar_panels(panels: np.ndarray, images: xr.DataArray, limits: Limits | None) -> None:
+    values, found, palette = _colours.scalar_scale(images)
+    low, high = limits or found
+    for ax, pixels in zip(panels, values, strict=True):
+        sides = (images[dim] for dim in images.dims[1:])
+        shown = show_image(ax, pixels, *sides, vmin=low, vmax=high, cmap=palette)
+    label = label_of(images, "dB" if _colours.is_power(images) else None)
+    panels[0].figure.colorbar(shown, ax=list(panels), label=label)
+
+
+def _step_title(step: xr.DataArray) -> str:
+    if step.dtype.kind == "M":
+        return str(np.datetime_as_string(step.values, unit="auto")).replace("T", " ")
+    value = f"{step.item():g}" if step.dtype.kind == "f" else step.values
+    return literal(f"{step.name} {value} {step.attrs.get('units', '')}".strip())

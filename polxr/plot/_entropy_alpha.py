@@ -1,0 +1,72 @@
+"""Where a scene's pixels lie in the plane of entropy and alpha."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import LogNorm
+
+from polxr.errors import InputError
+from polxr.kernels.zones import zone_of
+from polxr.methods.eigen import h_a_alpha
+from polxr.methods.matrices import coherency
+from polxr.plot._axes import axes_or_new
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BINS = 180
+# For each band of entropy, the two values of alpha that divide it into zones.
+_BANDS = {(0.0, 0.5): (42.5, 47.5), (0.5, 0.9): (40.0, 50.0), (0.9, 1.0): (40.0, 55.0)}
+
+
+def h_alpha_plane(data: xr.DataArray | xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
+    """Count every pixel on the H/alpha plane, with its nine zones and its feasible boundary.
+
+    `data` is the result of ``px.h_a_alpha``, or averaged matrices. Zones and boundary are those of
+    quad-pol data.
+    """
+    result = data if isinstance(data, xr.Dataset) else h_a_alpha(coherency(data))
+    if not {"entropy", "alpha"} <= set(result.data_vars):
+        held = ", ".join(map(str, result.data_vars))
+        raise InputError(f"The H/alpha plane needs entropy and alpha, but the data has {held}.")
+    cell = _bin(result["alpha"] / 90) * _BINS + _bin(result["entropy"])
+    cells = cell.data if cell.ndim else cell.values[None]
+    counts = np.asarray(np.histogram(cells, _BINS**2, (-0.5, _BINS**2 - 0.5))[0])
+
+    ax = axes_or_new(ax)
+    image = ax.imshow(
+        np.ma.masked_equal(counts.reshape(_BINS, _BINS), 0),
+        extent=(0, 1, 0, 90),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        norm=LogNorm(1, max(counts.max(), 10)),
+    )
+    ax.figure.colorbar(image, ax=ax, label="pixels")
+    ax.plot(*_feasible_boundary(), color="black", linewidth=1.2, label="feasible boundary")
+    _draw_zones(ax)
+    ax.set(xlim=(0, 1), ylim=(0, 90), xlabel="entropy", ylabel="mean alpha angle [degree]")
+    return ax
+
+
+def _bin(share: xr.DataArray) -> xr.DataArray:
+    return np.floor(share * _BINS).clip(0, _BINS - 1)  # type: ignore[return-value]
+
+
+def _feasible_boundary() -> tuple[np.ndarray, np.ndarray]:
+    """Along T = diag(1, m, m), then back along diag(m, 1, 1) and diag(0, 1, m); 0 ≤ m ≤ 1."""
+    m, one = np.linspace(0, 1, 200) ** 2, np.ones(200)
+    diagonals = np.hstack([[one, m, m], [m[::-1], one, one], [0 * m, one, m[::-1]]])
+    p = diagonals / diagonals.sum(0)
+    return -(p * np.log(np.where(p > 0, p, 1))).sum(0) / np.log(3), 90 * (1 - p[0])
+
+
+def _draw_zones(ax: "Axes") -> None:
+    backing = {"boxstyle": "circle,pad=0.15", "color": "white", "alpha": 0.8}
+    for (low, high), (lower, upper) in _BANDS.items():
+        ax.hlines([lower, upper], low, high, color="0.35", linewidth=0.8)
+        ax.vlines(high, 0, 90, color="0.35", linewidth=0.8)
+        for alpha in (4, (lower + upper) / 2, 86):
+            zone = zone_of(high, alpha)
+            ax.text(high - 0.025, alpha, str(zone), ha="center", va="center", bbox=backing)
