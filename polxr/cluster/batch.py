@@ -5,13 +5,12 @@ import shlex
 import shutil
 import signal
 import sys
-import tempfile
 from concurrent.futures import Future
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 import dask
+from distributed import Status
 from tornado.ioloop import PeriodicCallback
 
 from polxr.cluster.file import Adaptive, Batch
@@ -28,15 +27,13 @@ def start(
     if not shutil.which(command := kind.job_cls.submit_command):
         raise StorageError(f"There is no {command} here. Run this where jobs can be submitted.")
     keys.logs.mkdir(parents=True, exist_ok=True)
-    arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    arguments += _certificate_arguments(security, keys.logs, stack) if security else []
     submitted: Future[None] = Future()
     cluster = kind(
-        job_cls=_reporting(kind.job_cls, submitted),
+        job_cls=_job_class(kind.job_cls, submitted),
         security=security,
         scheduler_options=http,
-        shared_temp_directory=str(keys.logs),
-        **_job_options(keys, arguments, environment),
+        shared_temp_directory=str(keys.logs),  # for certificates made for this run
+        **_job_options(keys, environment),
     )
     stack.enter_context(cluster)
     workers = keys.workers
@@ -53,14 +50,17 @@ def start(
 def _jobqueue() -> Any:
     handler = signal.getsignal(signal.SIGINT)
     try:
-        return import_extra("dask_jobqueue", extra="jobqueue", purpose="A SLURM or PBS cluster")
+        module = import_extra("dask_jobqueue", extra="jobqueue", purpose="A SLURM or PBS cluster")
     finally:
         # Importing it makes Ctrl-C exit with status 0.
         if signal.getsignal(signal.SIGINT) is not handler:
             signal.signal(signal.SIGINT, handler)
+    # Its defaults are lost if it was first imported within a dask.config.set that has since ended.
+    dask.config.update(dask.config.config, dask.config.merge(*dask.config.defaults), priority="old")
+    return module
 
 
-def _job_options(keys: Batch, arguments: list[str], environment: dict[str, str]) -> dict[str, Any]:
+def _job_options(keys: Batch, environment: dict[str, str]) -> dict[str, Any]:
     """dask-jobqueue pastes its options into a shell script, so they are quoted here."""
 
     def configured(name: str, given: Any = None) -> Any:
@@ -84,36 +84,31 @@ def _job_options(keys: Batch, arguments: list[str], environment: dict[str, str])
         ],
         "job_script_prologue": [*exports, *(configured("job-script-prologue", keys.setup) or [])],
         "worker_extra_args": [
-            *map(shlex.quote, arguments),
+            "--no-dashboard --dashboard-address 127.0.0.1:0",
             *(configured("worker-extra-args") or []),
         ],
     }
 
 
-def _certificate_arguments(security: Any, shared: Path, stack: ExitStack) -> list[str]:
-    """Certificates made for this run go in a folder that only this user can read."""
-    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".tls-", dir=shared)))
-    arguments = []
-    for name in ("ca_file", "cert", "key"):
-        value = security.get_tls_config_for_role("worker")[name]
-        if value.startswith("-----BEGIN"):
-            (folder / name).write_text(value)
-            value = str(folder / name)
-        arguments += [f"--tls-{name.replace('_', '-')}", value]
-    return arguments
-
-
-def _reporting(base: Any, submitted: Future[None]) -> type:
-    """A kind of job that tells `submitted` how the first submission went. Dask only logs that."""
+def _job_class(base: Any, submitted: Future[None]) -> type:
+    """Jobs that tell `submitted` how the first submission went. Dask would only log a refusal."""
 
     class Job(base):
         def __init__(self, *args: Any, security: Any = None, **options: Any) -> None:
-            super().__init__(*args, **options)  # the certificates are among its arguments already
+            files = security.get_tls_config_for_role("worker") if security else {}
+            certificates = [
+                f"--tls-{name.replace('_', '-')}={shlex.quote(file)}"
+                for name, file in files.items()
+                if name != "ciphers"
+            ]
+            options["worker_extra_args"] = [*certificates, *options["worker_extra_args"]]
+            super().__init__(*args, **options)
 
         async def start(self) -> None:
             try:
                 await super().start()
             except (RuntimeError, OSError, ValueError) as error:
+                self.status = Status.running  # the cluster cannot close a job in any other state
                 reason = str(error).rpartition("stderr:")[2].strip()
                 refusal = StorageError(f"{self.submit_command} refused a worker's job: {reason}")
                 if submitted.done():

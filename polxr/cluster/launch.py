@@ -14,6 +14,8 @@ from polxr.cluster.file import Adaptive, Batch, Certificates, Cluster, Kubernete
 from polxr.errors import import_extra
 
 _log = logging.getLogger(__name__)
+# A terminal sends it to the workers too, but closing them is this process's job.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 def start(keys: Local | Batch | Kubernetes, stack: ExitStack) -> Any:
@@ -43,6 +45,7 @@ def _local(keys: Local, http: dict[str, Any]) -> LocalCluster:
         host="127.0.0.1",
         security=security(keys.tls),
         scheduler_kwargs=http,
+        preload=[_IGNORE_CTRL_C, *dask.config.get("distributed.worker.preload")],
         silence_logs=logging.ERROR,
         **({"memory_limit": keys.memory} if keys.memory else {}),
     )

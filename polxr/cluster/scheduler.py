@@ -31,6 +31,9 @@ def scheduling(
         with _from_file(Path(cluster)):
             yield
     elif address is not None:
+        # First, or the end of dask.config.set would drop the settings that importing it adds.
+        import distributed  # noqa: F401
+
         wait = dask.config.get(NO_WORKERS_TIMEOUT, None) or "2m"
         with dask.config.set({NO_WORKERS_TIMEOUT: wait}), _connect(address):
             yield

@@ -32,6 +32,10 @@ _log = logging.getLogger(__name__)
 _showing = ContextVar("showing_progress", default=False)
 
 
+class SchedulerError(StorageError):
+    """The cluster failed as a whole, so no other work would fare better."""
+
+
 @contextlib.contextmanager
 def showing_progress() -> Iterator[None]:
     """Draw a bar on standard error for the work done within."""
@@ -79,18 +83,18 @@ def run_calls(
 
     with _progress(description, len(calls)) as advance:
         if not local and (client := active_client()):
-            _run_distributed(client, work, advance)
-            return
+            with _on_cluster(client, work, advance):
+                return
+        _in_process(work, advance, threads=local)
 
-        def finished(key: Any, *_: Any) -> None:
-            if name in str(key) and key != shared_key:
-                advance()
 
-        # Given to this computation alone; a registered callback would hear every thread's tasks.
-        callbacks = [*Callback.active, Callback(posttask=finished)._callback]
-        work.compute(
-            callbacks=callbacks, scheduler="threads" if local or _plain_threads() else None
-        )
+def gather(array: da.Array, *, description: str) -> np.ndarray:
+    """The values of a small array that has one chunk for each tile of a scene."""
+    with _progress(description, array.npartitions) as advance:
+        if client := active_client():
+            with _on_cluster(client, array, advance) as held:
+                return held.compute()
+        return _in_process(array, advance)
 
 
 def _call(function: Callable[..., None], *arguments: Any) -> np.ndarray:
@@ -98,11 +102,24 @@ def _call(function: Callable[..., None], *arguments: Any) -> np.ndarray:
     return np.ones(1, bool)
 
 
-def _run_distributed(client: Any, work: da.Array, advance: Callable[[], None]) -> None:
+def _in_process(work: da.Array, advance: Callable[[], None], *, threads: bool = False) -> Any:
+    def finished(key: Any, *_: Any) -> None:
+        if isinstance(key, tuple) and key[0] == work.name:
+            advance()
+
+    # Given to this computation alone; a registered callback would hear every thread's tasks.
+    callbacks = [*Callback.active, Callback(posttask=finished)._callback]
+    scheduler = "threads" if threads or _plain_threads() else None
+    return work.compute(callbacks=callbacks, scheduler=scheduler)
+
+
+@contextlib.contextmanager
+def _on_cluster(client: Any, work: da.Array, advance: Callable[[], None]) -> Iterator[da.Array]:
+    """`work`, computed and held by the workers."""
     from distributed import as_completed, futures_of
 
     with _cluster_errors():
-        futures = futures_of(client.persist(work))
+        futures = futures_of(held := client.persist(work))
         try:
             completed, watch = as_completed(futures, loop=client.loop), _WorkerWatch(client)
             while not completed.is_empty():
@@ -112,6 +129,7 @@ def _run_distributed(client: Any, work: da.Array, advance: Callable[[], None]) -
                         future.result()
                     advance()
                 watch.wait(progressed=bool(batch))
+            yield held
         finally:
             # Now rather than when the traceback is dropped, so that a failed run stops writing.
             for future in futures:
@@ -135,11 +153,11 @@ def _cluster_errors() -> Iterator[None]:
     except NoWorkerError as error:
         raise _no_workers(error.timeout) from error
     except (CancelledError, ClosedClientError) as error:
-        raise StorageError(f"The Dask scheduler was lost or gave up the run. {resume}") from error
+        raise SchedulerError(f"The Dask scheduler was lost or gave up. {resume}") from error
     except (RuntimeError, ModuleNotFoundError) as error:
         if isinstance(error, PolxrError) or not re.search("deserializ|No module", str(error)):
             raise
-        raise StorageError(
+        raise SchedulerError(
             "The cluster could not load the work. The scheduler and every worker need the same "
             f"versions of polxr and its dependencies as this process. {str(error).strip()[-300:]}"
         ) from error
@@ -175,8 +193,8 @@ class _WorkerWatch:
             return True  # it is busy, or else lost, and then the futures will say so
 
 
-def _no_workers(seconds: float) -> StorageError:
-    return StorageError(
+def _no_workers(seconds: float) -> SchedulerError:
+    return SchedulerError(
         f"The Dask scheduler has had no workers for {seconds:g} s. Start some, or look in their "
         "logs. To wait longer, set 'wait' in the cluster file, or Dask's "
         f"{NO_WORKERS_TIMEOUT}. Running the same command again resumes it."
