@@ -52,11 +52,14 @@ def run(
 def _describe(pipeline: "Pipeline", overwrite: bool) -> bool:
     from dask.system import CPU_COUNT
 
+    from polxr.cluster.file import load_cluster
     from polxr.pipeline.dry_run import estimates, totals
 
-    found = []
+    given, found = click.get_current_context().params, []
+    cluster = load_cluster(given["cluster"]) if given["cluster"] else None
+    threads = getattr(cluster, "threads", given["threads"] or CPU_COUNT)
     for estimate in estimates(pipeline, overwrite=overwrite):
         click.echo("\n  ".join([estimate.name, *estimate.lines]))
         found.append(estimate)
-    click.echo(totals(found, click.get_current_context().params["threads"] or CPU_COUNT))
+    click.echo(totals(found, threads, getattr(cluster, "memory", None)))
     return not any(estimate.failed for estimate in found)

@@ -21,7 +21,9 @@ Keys = tuple[str | int, ...]
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 4 << 20, 32, 100_000
 
+_TOO_DEEP = f"nested more than {MAX_DEPTH} deep."
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_SPACING = re.compile(r"^[ \xa0]+|(?:(?<=:)|(?<= -)|(?<=^-)|(?<=\xa0-))\xa0+")
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}(_[0-9]{3}){0,9}")
 _REAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WANTS_TEXT = {"string_type", "path_type", "literal_error", "enum"}
@@ -154,19 +156,16 @@ def _keys_at(annotation: Any, keys: Keys) -> Iterator[str]:
 
 def read_yaml(path: Path) -> Node:
     """The one document in a file. Aliases are expanded, and count towards the limits."""
-    # Text pasted from a web page is indented with no-break spaces.
+    # Text pasted from a web page has no-break spaces in its indentation and after its keys.
     text = read_text(path, limit=MAX_BYTES, legacy=False).rstrip("\x1a\0")
-    lines = [re.sub(r"^[ \xa0]+", lambda m: " " * len(m[0]), line) for line in text.split("\n")]
+    lines = [_SPACING.sub(lambda m: " " * len(m[0]), line) for line in text.split("\n")]
     text = "\n".join(line.rstrip(" \t\xa0") for line in lines)
     try:
         events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         documents = list(_Builder(path, events).documents())
     except yaml.MarkedYAMLError as error:
         number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
-        tabbed = lines[number].lstrip(" ").startswith("\t")
-        hint = "Check the indentation, and quote text that starts with * or holds { or ': '"
-        reason = "indent with spaces, not tabs" if tabbed else f"{error.problem}. {hint}"
-        raise InputError(f"{path}, line {number + 1}: not valid YAML: {reason}.") from None
+        raise InputError(f"{path}, line {number + 1}: {_reason(error, lines[number])}") from None
     except yaml.reader.ReaderError as error:
         number = text.count("\n", 0, text.find(chr(max(error.character, 0))))
         raise InputError(f"{path}, line {number + 1}: holds a control character.") from None
@@ -175,6 +174,17 @@ def read_yaml(path: Path) -> Node:
     if len(documents) > 1:
         raise documents[1].error("a second YAML document starts here; the file may hold only one.")
     return documents[0]
+
+
+def _reason(error: yaml.MarkedYAMLError, line: str) -> str:
+    if "nesting depth" in str(error.problem):  # the scanner's own limit, met while looking ahead
+        return _TOO_DEEP
+    if line.lstrip(" ").startswith("\t"):
+        return "indent with spaces, not tabs."
+    return (
+        f"not valid YAML: {error.problem}. Check the indentation, and quote text that starts "
+        "with * or holds { or ': '."
+    )
 
 
 class _Builder:
@@ -247,7 +257,7 @@ class _Builder:
     def _counted(self, node: Node, depth: int) -> Node:
         self.count += 1
         if depth > MAX_DEPTH:
-            raise node.error(f"nested more than {MAX_DEPTH} deep.")
+            raise node.error(_TOO_DEEP)
         if self.count > MAX_VALUES:
             raise node.error(
                 f"more than {MAX_VALUES:,} values, counting those that aliases repeat."

@@ -200,7 +200,7 @@ def _combined(
 
 
 def _layer(
-    array: xr.DataArray, placement: Placement, dims: list[Hashable], coords: dict[Hashable, Any]
+    array: xr.DataArray, placement: Placement, dims: Sequence[Hashable], coords: dict[Hashable, Any]
 ) -> Layer:
     labels = tuple(
         tuple(map(array[dim].values.tolist().index, coords[dim].values.tolist()))

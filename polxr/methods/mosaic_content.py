@@ -48,7 +48,11 @@ def check_alike(scenes: Sequence[Any]) -> None:
     for number, scene in enumerate(scenes, 1):
         content = _content(scene)
         for key in first | content:
-            if first.get(key) != content.get(key):
+            unnamed = key.startswith(("quantity", "channels")) and None in (
+                first.get(key),
+                content.get(key),
+            )
+            if first.get(key) != content.get(key) and not unnamed:
                 raise InputError(
                     f"Scene {number} differs from the first in its {key}: "
                     f"{content.get(key)!s:.200}, not {first.get(key)!s:.200}. Make them alike "
@@ -61,6 +65,7 @@ def _content(scene: Any) -> dict[str, Any]:
     content: dict[str, Any] = {
         "variables": sorted(map(str, variables)) if isinstance(scene, xr.Dataset) else "one array"
     }
+    content["channels"] = scene.attrs.get("channels")
     for name, array in variables.items():
         of = "" if name is None else f" of {name}"
         content[f"dimensions{of}"] = sorted(map(str, array.dims))
@@ -68,6 +73,8 @@ def _content(scene: Any) -> dict[str, Any]:
             array.dtype.kind, "whole"
         )
         content[f"units{of}"] = array.attrs.get("units") or "1"
+        if not set(array.dims) & set(MATRIX_DIMS):
+            content[f"quantity{of}"] = array.attrs.get("long_name")
         content[f"classes{of}"] = array.attrs.get("flag_meanings")
     for dim in set(scene.dims) & set(WHOLE_DIMS):
         content[f"{dim} labels"] = sorted(scene[dim].values.tolist())
@@ -75,8 +82,13 @@ def _content(scene: Any) -> dict[str, Any]:
 
 
 def common_attrs(items: Sequence[Any]) -> dict[Any, Any]:
-    """The attributes that are the same in all."""
-    return {
+    """The attributes that are the same in all, and the time that all of them span."""
+    span = {
+        key: extreme(str(item.attrs[key]) for item in items)
+        for key, extreme in (("start_time", min), ("end_time", max))
+        if all(key in item.attrs for item in items)
+    }
+    return span | {
         key: value
         for key, value in items[0].attrs.items()
         if all(key in item.attrs and np.array_equal(item.attrs[key], value) for item in items)

@@ -135,7 +135,7 @@ def _blended(
     coarse = len(work) > len(layers)
     reading = None if coarse or len(work) > _SHARED_SCENES else reading
     for layer, piece in work:
-        part = (..., *relative(piece, plane))
+        part: Any = (..., *relative(piece, plane))
         if blend.mean or not counts[part].all():
             fetch = partial(layer.fetch, reading, leading)
             if patch := resampled(layer.placement, piece, fetch, blend.resampling):
@@ -176,10 +176,11 @@ def blended(blend: Blend, layers: Sequence[Layer], chunks: tuple[int, ...]) -> d
                 windows.append(layer.own(region[:-2] + plane))
                 inputs.append(arrays[i][windows[-1]].rechunk(-1))
                 blocks.append(TaskRef((inputs[-1].name, *(0 for _ in index))))
-        key = (name, *index)
+        key: Any = (name, *index)
         graph[key] = Task(key, partial(_from_blocks, blend, under, windows, region), List(*blocks))
     # The scenes themselves too, so that a write knows all that it must not replace.
-    layered = HighLevelGraph.from_collections(name, graph, dependencies=[*inputs, *arrays])
+    needed: list[Any] = [*inputs, *arrays]
+    layered = HighLevelGraph.from_collections(name, graph, dependencies=needed)
     return da.Array(layered, name, sizes, meta=np.empty((0,) * len(sizes), blend.dtype))
 
 

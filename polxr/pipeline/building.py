@@ -7,9 +7,10 @@ from typing import Any
 
 import polxr as px
 from polxr.core.labels import image_plane
-from polxr.errors import InputError, PolxrError
+from polxr.errors import InputError
 from polxr.io.writing import Product
 from polxr.pipeline.definition import Job, Output, Pipeline
+from polxr.pipeline.report import described
 from polxr.pipeline.scenes import Scene
 from polxr.pipeline.stack import dated
 from polxr.pipeline.steps import Step
@@ -33,8 +34,8 @@ class Builder:
             self.stages.clear()
             try:
                 scenes.append(self._prepared(scene))
-            except PolxrError as error:
-                faults.append(f"\n  {scene.name}: {error}")
+            except Exception as error:
+                faults.append(f"\n  {scene.name}: {described(error, self.pipeline)}")
         if faults:  # a result without them would look complete
             raise InputError(
                 f"{len(faults)} of {len(self.job.scenes)} scenes cannot be used:{''.join(faults)}"

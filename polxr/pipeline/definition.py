@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from polxr.errors import InputError
 from polxr.io.location import Location
+from polxr.io.writing import check_target
 from polxr.io.yaml_file import Node, read_yaml
 from polxr.pipeline.scenes import Paths, Scene, check_placeholders
 from polxr.pipeline.schema import VERSION, PipelineKeys, ProductKeys
@@ -102,7 +104,12 @@ def _output(
 ) -> Output:
     png = None if keys.png is None else paths.locate(keys.png, scene)
     options = keys.model_dump(exclude={"target", "steps", "png"})
-    return Output(steps, paths.locate(keys.target, scene), png, options, node)
+    target = paths.locate(keys.target, scene)
+    try:
+        check_target(target, **options)
+    except InputError as error:
+        raise node["target"].error(error) from None
+    return Output(steps, target, png, options, node)
 
 
 def _written(pipeline: Pipeline) -> Iterator[tuple[Location, Node, Job]]:

@@ -7,8 +7,9 @@ from typing import Any, NoReturn
 
 import dask
 import xarray as xr
-from dask.utils import format_bytes
+from dask.utils import format_bytes, parse_bytes
 
+from polxr.core.rehearsal import rehearsing
 from polxr.core.sources import source_of
 from polxr.io.writing import plan
 from polxr.pipeline.building import Builder
@@ -56,27 +57,35 @@ def _estimate(pipeline: Pipeline, job: Job, estimate: Estimate, overwrite: bool)
     builder, shared, built = Builder(pipeline, job), None, []
     for output in job.outputs:
         try:
-            shared = builder.shared() if shared is None else shared
-            built.append((output, builder.product(output, shared)))
+            if shared is None:
+                with rehearsing() as common:
+                    shared = builder.shared()
+            with rehearsing() as own:
+                product = builder.product(output, shared)
+            built.append((output, product, common.skipped or own.skipped))
         except _NeedsPixelsError:
             estimate.unknown += 1
             estimate.lines.append(f"{output.target}: not known until {builder.step} has run")
-    pending = plan([product for _, product in built], overwrite=overwrite, keep_current=True)
-    stale = {writer.target for writer in pending}
-    for output, product in built:
+    # A placeholder for a fitted result cannot be compared with what its target holds.
+    exact = [product for _, product, fitted in built if not fitted]
+    stale = {writer.target for writer in plan(exact, overwrite=overwrite, keep_current=True)}
+    for output, product, fitted in built:
         needs_picture(output, product, output.target in stale, overwrite)
-        if output.target not in stale:
-            estimate.lines.append(f"{output.target}: up to date")
-            continue
-        data = product.data
-        tiles = max(getattr(array.data, "npartitions", 1) for array in _arrays(data))
-        size = sum(array.nbytes for array in _arrays(data))
-        shape = " × ".join(f"{count} {dim}" for dim, count in data.sizes.items()) or "one value"
-        estimate.lines.append(f"{output.target}: {shape}, {_tiles(tiles)}, {format_bytes(size)}")
-        estimate.tiles += tiles
-        estimate.written += size
-    if stale or estimate.unknown:
+        wanted = fitted or output.target in stale
+        state = _counted(product.data, estimate) if wanted else "up to date"
+        estimate.lines.append(f"{output.target}: {state}{', after a fit' * fitted}")
+    if estimate.tiles or estimate.unknown:
         estimate.memory = _task_bytes(builder.stages)
+
+
+def _counted(data: Any, estimate: Estimate) -> str:
+    """Add a product to the totals, and describe it."""
+    tiles = max(getattr(array.data, "npartitions", 1) for array in _arrays(data))
+    size = sum(array.nbytes for array in _arrays(data))
+    estimate.tiles += tiles
+    estimate.written += size
+    shape = " × ".join(f"{count} {dim}" for dim, count in data.sizes.items()) or "one value"
+    return f"{shape}, {_tiles(tiles)}, {format_bytes(size)}"
 
 
 def _arrays(data: Any) -> list[xr.DataArray]:
@@ -96,8 +105,15 @@ def _task_bytes(stages: list[Any]) -> int:
     return _COPIES * total
 
 
-def totals(found: list[Estimate], threads: int) -> str:
+def totals(found: list[Estimate], threads: int, limit: str | None) -> str:
+    """The sum of the work, for a worker with `threads` and perhaps a memory `limit`."""
     memory = max(estimate.memory for estimate in found)
+    worker = _PROCESS_BYTES + threads * memory
+    excess = (
+        f" That is more than the cluster's {limit}."
+        if limit and worker > parse_bytes(limit)
+        else ""
+    )
     notes = [
         f"{count} {words}"
         for count, words in [
@@ -111,7 +127,7 @@ def totals(found: list[Estimate], threads: int) -> str:
         f"{format_bytes(sum(estimate.written for estimate in found))}"
         f"{''.join(f'; {note}' for note in notes)}.\n"
         f"Memory per worker: about {format_bytes(_PROCESS_BYTES)}, and {format_bytes(memory)} for "
-        f"each thread ({format_bytes(_PROCESS_BYTES + threads * memory)} with {threads})."
+        f"each thread ({format_bytes(worker)} with {threads}).{excess}"
     )
 
 

@@ -18,6 +18,7 @@ from polxr.pipeline.definition import Job, Pipeline
 VERSION = 1
 MARK = "polxr_report"
 _SAVE_SECONDS = 5.0
+_WORDS = {"written": "written", "current": "up to date", "failed": "failed", "pending": "not done"}
 
 Status = Literal["written", "current", "failed", "pending"]
 
@@ -82,11 +83,9 @@ class Report:
             self.save()
 
     def summary(self) -> str:
-        counts = Counter(scene.status for scene in self.scenes)
-        words = {"written": "written", "current": "up to date", "failed": "failed"}
-        words["pending"] = "not done"
+        counts = Counter(str(scene.status) for scene in self.scenes)
         lines = [f"{scene.name} failed: {scene.error}" for scene in self.scenes if scene.error]
-        totals = ", ".join(f"{counts[key]} {word}" for key, word in words.items() if key in counts)
+        totals = ", ".join(f"{counts[key]} {word}" for key, word in _WORDS.items() if key in counts)
         return "\n".join([*lines, f"{totals}. Report: {self.pipeline.report}"])
 
 

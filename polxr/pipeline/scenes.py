@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from fsspec.utils import glob_translate
 
-from polxr.errors import suggestion
+from polxr.errors import InputError, suggestion
 from polxr.io.location import Location, redacted
 from polxr.io.yaml_file import Node
 from polxr.pipeline.schema import InputKeys
@@ -51,17 +51,15 @@ class Paths:
     storage_options: Mapping[str, Any] = field(repr=False)
 
     def locate(self, text: str, scene: Scene | None = None) -> Location:
-        if scene is not None:  # in one pass, so that a scene's name stays text
-            text = _PLACEHOLDER.sub(lambda match: getattr(scene, match[1]), text)
-            text = (
-                f"./{text}" if text.startswith("~") and "~" in scene.name + scene.parent else text
-            )
-        return Location.of(self._absolute(text), self.storage_options)
+        return Location.of(self._absolute(text, scene), self.storage_options)
 
-    def _absolute(self, text: str) -> str:
-        if "://" in text:
-            return text
-        return os.path.abspath(self.folder / os.path.expanduser(text))  # noqa: PTH100, PTH111
+    def _absolute(self, text: str, scene: Scene | None = None) -> str:
+        local = "://" not in text
+        _check_encodable(text)
+        text = os.path.expanduser(text)  # noqa: PTH111 - never raises
+        if scene is not None:  # last and in one pass, so that a scene's name stays text
+            text = _PLACEHOLDER.sub(lambda match: getattr(scene, match[1]), text)
+        return str(self.folder / text) if local else text
 
     def scenes(self, item: str | InputKeys, node: Node) -> Iterator[Scene]:
         keys = InputKeys(source=item) if isinstance(item, str) else item
@@ -111,8 +109,18 @@ class Paths:
 
     def _names(self, text: str) -> tuple[str, str]:
         """Taken before links are followed, and never from a URL's password or query."""
-        path = PurePath(redacted(self._absolute(text)).replace("?***", "").replace("***@", ""))
+        shown = redacted(self._absolute(text)).replace("?***", "").replace("***@", "")
+        path = PurePath(os.path.normpath(shown))
         return _SUFFIX.sub("", path.name), path.parent.name
+
+
+def _check_encodable(text: str) -> None:
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        raise InputError(
+            f"This locale has no file name for {redacted(text)!a}. Set PYTHONUTF8=1."
+        ) from None
 
 
 def check_placeholders(text: str, node: Node, *, per_scene: bool) -> None:

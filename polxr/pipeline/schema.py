@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, Field
 
+from polxr.io.writing import FormatName
+
 VERSION = 1
 
 Text = Annotated[str, Field(min_length=1)]
@@ -13,7 +15,7 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-class _Keys(BaseModel, extra="forbid", frozen=True):
+class _Keys(BaseModel, extra="forbid"):
     """An unknown key is a mistake."""
 
 
@@ -27,11 +29,13 @@ class ProductKeys(_Keys):
     target: Text
     steps: list[Any] | None = None
     png: Text | None = None
+    format: FormatName | None = None
     compress: bool = False
+    stac: bool = False
 
 
 class PipelineKeys(_Keys):
-    version: Literal[1]
+    version: Literal[1, "1"]
     inputs: Annotated[list[Text | InputKeys], Field(min_length=1), BeforeValidator(_listed)]
     open: dict[str, Any] | None = None
     storage_options: dict[str, Any] | None = None

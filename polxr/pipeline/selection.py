@@ -5,25 +5,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from dask.tokenize import tokenize
-from pydantic import BaseModel, Field
 
 from polxr.core import geo
 from polxr.core.sources import Reading, Region, Source, lazy, source_of
 from polxr.errors import InputError, suggestion
+from polxr.methods import regions
+from polxr.methods.mosaic_content import WHOLE_DIMS
 
-
-class Between(BaseModel, extra="forbid"):
-    start: float | str = Field(alias="from")
-    stop: float | str = Field(alias="to")
+Label = float | str
 
 
 def select(
     data: xr.DataArray | xr.Dataset,
     *,
     variables: str | list[str] | None = None,
-    **labels: list[float | str] | Between,
+    **labels: Label | list[Label],
 ) -> xr.DataArray | xr.Dataset:
-    """Keep `variables`, and along each named dimension some labels or an inclusive range."""
+    """Keep `variables`, and along each named dimension a label, a list or [first, last]."""
+    if [] in (variables, *labels.values()):
+        raise InputError("An empty list would select nothing.")
     if variables is not None:
         known = list(data.data_vars) if isinstance(data, xr.Dataset) else [data.name]
         for name in [variables] if isinstance(variables, str) else variables:
@@ -40,23 +40,18 @@ def select(
 
 
 def _indices(data: xr.DataArray | xr.Dataset, dim: str, wanted: Any) -> np.ndarray:
+    """Positions along `dim`: one alone, which drops the dimension, or an array of them."""
     if dim not in data.dims:
         raise InputError(f"There is no dimension {dim!r}. {suggestion(dim, data.dims)}")
-    values = data[dim].values
-    asked = [wanted.start, wanted.stop] if isinstance(wanted, Between) else wanted
-    try:
-        kind = "datetime64" if values.dtype.kind == "M" else float
-        labels = np.array(asked, object if values.dtype.kind in "OUT" else kind)
-        if isinstance(wanted, Between):
-            found = np.flatnonzero((values >= labels.min()) & (values <= labels.max()))
-        else:
-            found = np.array([np.flatnonzero(values == label)[0] for label in labels])
-    except (ValueError, TypeError, IndexError):
-        found = np.empty(0)
-    if not found.size:
-        held = ", ".join(map(str, values)) if len(values) < 10 else f"{values[0]} to {values[-1]}"
-        raise InputError(f"{asked} is not among the labels of {dim!r}: {held}.")
-    return found
+    labels = data[dim].values
+    if labels.dtype.kind in "fiuM":
+        positions = xr.DataArray(np.arange(len(labels)), {dim: labels})
+        return regions.select(positions, {dim: wanted}).values
+    known = labels.tolist()
+    for label in wanted if isinstance(wanted, list) else [wanted]:
+        if label not in known:
+            raise InputError(f"There is no {dim} {label!r}. {suggestion(label, known)}")
+    return np.vectorize(known.index)(wanted)
 
 
 def _taken(array: xr.DataArray, indices: dict[str, np.ndarray]) -> xr.DataArray:
@@ -64,15 +59,17 @@ def _taken(array: xr.DataArray, indices: dict[str, np.ndarray]) -> xr.DataArray:
     if not indices or (source := source_of(array.data)) is None:
         return result
     axes = [indices.get(str(dim), np.arange(size)) for dim, size in array.sizes.items()]
-    return result.copy(data=lazy(_Taken(source, axes), array.data.chunksize, "select"))
+    tile = tuple(size for size, axis in zip(array.data.chunksize, axes, strict=True) if axis.ndim)
+    labelled = [dim in WHOLE_DIMS for dim in array.dims]
+    return result.copy(data=lazy(_Taken(source, axes, labelled), tile, "select"))
 
 
 class _Taken(Source):
-    """Some positions along each axis of a source."""
+    """Some positions along each axis. Labelled axes are read whole, as other products need them."""
 
-    def __init__(self, source: Source, axes: list[np.ndarray]) -> None:
-        self.source, self.axes = source, axes
-        self.shape, self.dtype = tuple(map(len, axes)), source.dtype
+    def __init__(self, source: Source, axes: list[np.ndarray], labelled: list[bool]) -> None:
+        self.source, self.axes, self.labelled = source, axes, labelled
+        self.shape, self.dtype = tuple(len(axis) for axis in axes if axis.ndim), source.dtype
         self.token = tokenize("taken", source.token, axes)
         self.locations, self.halo = source.locations, source.halo
 
@@ -80,11 +77,14 @@ class _Taken(Source):
         return self.read_sharing(region, Reading())
 
     def read_sharing(self, region: Region, reading: Reading) -> np.ndarray:
-        wanted = [axis[part] for axis, part in zip(self.axes, region, strict=True)]
-        block = reading.get(
-            self.source, tuple(slice(int(i.min()), int(i.max()) + 1) for i in wanted)
+        parts = iter(region)
+        wanted = [axis[next(parts)] if axis.ndim else axis for axis in self.axes]
+        covering = tuple(
+            slice(0, size) if whole else slice(int(indices.min()), int(indices.max()) + 1)
+            for indices, size, whole in zip(wanted, self.source.shape, self.labelled, strict=True)
         )
-        for axis, indices in enumerate(wanted):
-            if (np.diff(indices) != 1).any():
-                block = block.take(indices - indices.min(), axis)
-        return block
+        block = reading.get(self.source, covering)
+        for axis, indices in reversed(list(enumerate(wanted))):
+            if not np.array_equal(kept := indices - covering[axis].start, range(block.shape[axis])):
+                block = block.take(kept, axis)
+        return np.asarray(block)

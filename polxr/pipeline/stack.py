@@ -22,7 +22,7 @@ def dated(data: Any, scene: Scene) -> Any:
     """`data` with a ``time``: the pipeline's, the product's own, or the date in its name."""
     if "time" in data.dims:
         raise InputError("The scene has a time dimension already, so it cannot be stacked.")
-    own = data.coords["time"].values[()] if "time" in data.coords else data.attrs.get("time")
+    own = data.coords["time"].values[()] if "time" in data.coords else data.attrs.get("start_time")
     for time in (scene.time, own, scene.named_date):
         if isinstance(time, str | np.datetime64):
             with contextlib.suppress(ValueError):

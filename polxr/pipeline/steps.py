@@ -41,13 +41,23 @@ class Step:
 
     def apply(self, data: Any, open_array: Callable[[str], Any]) -> Any:
         try:
-            arrays = {name: open_array(text) for name, text in self.arrays.items()}
+            arrays = {key: self._part(key, open_array(text)) for key, text in self.arrays.items()}
             result = self.method.function(data, **self.options, **arrays)
         except PolxrError as error:
             raise type(error)(f"{self}: {error}") from error
         if not isinstance(result, xr.DataArray | xr.Dataset):
             raise InputError(f"{self} gives no array, so it can be used only in Python.")
         return result
+
+    def _part(self, option: str, product: Any) -> Any:
+        """Of a product with several variables, the one named like the option."""
+        annotation = self.method.options[option].annotation
+        if not isinstance(product, xr.Dataset) or xr.Dataset in (annotation, *get_args(annotation)):
+            return product
+        if option not in product.data_vars:
+            held = ", ".join(map(str, product.data_vars))
+            raise InputError(f"{option} takes one array, but its product holds {held}.")
+        return product[option]
 
 
 def read_steps(node: Node, *, per_scene: bool) -> list[Step]:
