@@ -115,7 +115,7 @@ def stacked(bands: Sequence[Band], where: object) -> tuple[Source, list[str], di
     """A (plane, row, column) source, its labels, and attributes, from bands that `parse` knows."""
     _check_sizes(bands, where)
     images = _by_label(bands, where)
-    attrs = {}
+    attrs: dict[str, str] = {}
     if all(label in CHANNELS for label in images):
         labels = [label for label in CHANNELS if label in images]
         stack = _channels([images[label] for label in labels], where)

@@ -226,8 +226,8 @@ class _Arranged(Source):
 
     def read_sharing(self, region: Region, reading: Reading) -> np.ndarray:
         out = np.empty(shape_of(region), self.dtype)
-        numbers = np.arange(len(self.images)).reshape(self.shape[:-2])[(*region[:-2], ...)]
-        for index, number in np.ndenumerate(numbers):
+        numbers = np.arange(len(self.images)).reshape(self.shape[:-2])
+        for index, number in np.ndenumerate(numbers[region[:-2]]):
             image = self.images[number]
             if isinstance(image, RawImage):
                 image.read_into(region[-2:], out[index])

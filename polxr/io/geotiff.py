@@ -102,12 +102,13 @@ def _set_of(tiff: Tiff) -> list[Path]:
 
 
 def _record(tiff: Tiff) -> Record | None:
-    """polxr's record, unless another tool has cut or rearranged the file since."""
+    """polxr's record, unless another tool has cut, rearranged or rescaled the file since."""
     if tiff.record is None:
         return None
     record = Record(tiff.record, tiff.path)
     same_bands = sorted(record.bands) == sorted(band.name for band in tiff.bands)
-    return record if same_bands and record.shape == tiff.bands[0].image.shape else None
+    uncoded = all(band.values() is band.image for band in tiff.bands)
+    return record if same_bands and uncoded and record.shape == tiff.bands[0].image.shape else None
 
 
 def _named(tiff: Tiff, names: Sequence[str]) -> list[Band]:

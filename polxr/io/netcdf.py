@@ -14,6 +14,7 @@ from polxr.errors import InputError, import_extra
 from polxr.io import snap
 from polxr.io.files import CLASSIC_NETCDF, HDF5, head, sole
 from polxr.io.location import Location, local_entry
+from polxr.io.text import optional_number
 from polxr.io.variables import VariableSource, as_polarimetric, tiled_dims, with_identity
 
 VERSION = 1
@@ -94,8 +95,8 @@ def _mark(path: Path, dataset: xr.Dataset) -> dict[str, Any] | None:
 
 
 def _is_coded(variable: xr.Variable) -> bool:
-    fill = variable.attrs.get("_FillValue", float("nan"))
-    return fill == fill or bool({"scale_factor", "add_offset"} & set(variable.attrs))
+    filled = optional_number(variable.attrs.get("_FillValue")) is not None
+    return filled or bool({"scale_factor", "add_offset"} & set(variable.attrs))
 
 
 def _chunks(variable: xr.Variable, chunks: Chunks) -> tuple[int, ...]:

@@ -21,6 +21,7 @@ from polxr.io.text import number, optional_number, utc_time
 
 _ABSTRACT = "Abstracted_Metadata"
 _UNKNOWN = 99999  # SNAP's mark for a figure that it lacks
+_EXPORTED_PLANES = (("y", "x"), ("lat", "lon"), ("lat_intern", "lon_intern"))
 _MOST_POINTS = 11  # on a side
 
 
@@ -124,7 +125,7 @@ def _points(grids: Mapping[str, _TiePoints]) -> list[ControlPoint]:
     y, x = (grid.values.read(whole(grid.values.shape)) for _, grid in sorted(grids.items()))
     rows, columns = (np.unique(np.linspace(0, n - 1, _MOST_POINTS, dtype=int)) for n in y.shape)
     return [
-        ControlPoint(top + i * down, left + j * across, x[i, j], y[i, j])
+        ControlPoint(top + i * down, left + j * across, x.item(i, j), y.item(i, j))
         for i in rows
         for j in columns
     ]
@@ -162,15 +163,14 @@ def _attrs(facts: Mapping[str, Any], geometry: Geometry) -> dict[str, Any]:
 
 
 def is_export(stored: xr.Dataset) -> bool:
-    """Whether netCDF is SNAP's, or at least has channels or elements in parts as SNAP's has."""
+    """Whether netCDF is SNAP's. Its CF profile is known only by its bands and their dimensions."""
     if "i2m" in stored.get("crs", xr.DataArray()).attrs or "metadata_profile" in stored.attrs:
         return True
-    planes = {array.dims for name, array in stored.data_vars.items() if parse(str(name))}
-    parted = any(found.part for name in stored.data_vars if (found := parse(str(name))))
-    foreign = any("grid_mapping" in array.attrs for array in stored.data_vars.values())
-    if "metadata" in stored or any(str(name)[:2].lower() == "i_" for name in stored.data_vars):
-        return parted and not foreign and all(len(dims) == 2 for dims in planes)
-    return False
+    return any(
+        array.dims in _EXPORTED_PLANES and "y" not in array.coords
+        for name, array in stored.data_vars.items()
+        if (found := parse(str(name))) and found.part
+    )
 
 
 def read_export(

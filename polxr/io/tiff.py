@@ -49,15 +49,17 @@ def quietly_open(path: Path, mode: str = "r", **options: Any) -> Any:
 
 
 @contextlib.contextmanager
-def _reading(path: Path, **settings: str) -> Iterator[Any]:
+def _reading(path: Path, *, only_pixels: bool = False) -> Iterator[Any]:
     import rasterio
 
+    # For pixels, no file beside it is looked at: an overview or a mask can refer to anything.
+    settings = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR"} if only_pixels else {}
+    options = {"GEOREF_SOURCES": "NONE"} if only_pixels else {}
     with Location.of(path).errors("read"):
         if not is_tiff(path):
-            local_entry(path)
-            raise InputError(f"{path} is not a TIFF file.")
+            raise InputError(f"{path} is {'not a TIFF file' if path.exists() else 'gone'}.")
         try:
-            with rasterio.Env(**settings), quietly_open(path) as dataset:
+            with rasterio.Env(**settings), quietly_open(path, **options) as dataset:
                 yield dataset
         except rasterio.errors.RasterioError as error:
             raise InputError(f"{path} is damaged: {error.__cause__ or error}") from error
@@ -84,7 +86,7 @@ def _check_length(path: Path, dataset: Any) -> None:
         int(dataset.get_tag_item(f"BLOCK_{item}_{last}", "TIFF", bidx=dataset.count) or 0)
         for item in ("OFFSET", "SIZE")
     )
-    sparse = dataset.nodata is not None or columns != dataset.width
+    sparse = dataset.nodata is not None and dataset.profile["tiled"]
     if offset + size > local_entry(path).size or not (size or sparse):
         raise InputError(
             f"{path} claims {dataset.height:,} × {dataset.width:,} pixels but ends before the last "
@@ -114,8 +116,7 @@ class _File(Source):
 
     def read(self, region: Region) -> np.ndarray:
         bands, *window = ((part.start, part.stop) for part in region)
-        # No file beside it is looked at: an overview or a mask can refer to anything.
-        with _reading(self.path, GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR") as dataset:
+        with _reading(self.path, only_pixels=True) as dataset:
             return dataset.read([band + 1 for band in range(*bands)], window=tuple(window))
 
 

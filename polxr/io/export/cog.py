@@ -12,13 +12,13 @@ from rasterio._err import CPLE_BaseError
 from rasterio.control import GroundControlPoint
 
 from polxr.core.images import geometry_of
+from polxr.core.sources import shape_of
 from polxr.errors import StorageError
 from polxr.io.export.staging import Data, Format
 from polxr.io.flat import FlatBand, Record, flatten, images_in, record_of
 from polxr.io.tiff import DOMAIN, RECORD, is_tiff, quietly_open, read_tiff
 
-_BLOCK = 512
-_WINDOW = (2 * _BLOCK, 4 * _BLOCK)
+_WINDOW_SAMPLES = 2 << 20
 _CACHE_BYTES = 64 << 20
 
 
@@ -43,6 +43,11 @@ def _sample_type(bands: Sequence[FlatBand]) -> np.dtype:
     return np.result_type(dtype, {"b": np.uint8, "f": np.float32}.get(dtype.kind, dtype))
 
 
+def _block(bands: Sequence[FlatBand]) -> int:
+    """The side of a tile, which holds every band."""
+    return 512 if len(bands) <= 32 else 128
+
+
 def _export(data: Data, path: Path, run: str, compress: bool) -> None:
     """GDAL makes a COG only by copying, so a plain tiled file comes first."""
     bands, plain = bands_of(data), path.with_suffix(".tif")
@@ -62,7 +67,7 @@ def _export(data: Data, path: Path, run: str, compress: bool) -> None:
                 file.update_tags(ns=DOMAIN, **{RECORD: record_of(data, bands, run)})
                 _fill(file, bands)
             with quietly_open(plain) as file:
-                rasterio.shutil.copy(file, path, driver="COG", blocksize=_BLOCK, **options)
+                rasterio.shutil.copy(file, path, driver="COG", blocksize=_block(bands), **options)
     except (CPLE_BaseError, rasterio.errors.RasterioError) as error:
         raise StorageError(f"GDAL could not write in {path.parent.parent}: {error}") from error
     finally:
@@ -84,38 +89,37 @@ def _profile(data: Data, bands: Sequence[FlatBand]) -> dict[str, Any]:
         "transform": geometry.transform,
         "gcps": [GroundControlPoint(*point) for point in geometry.points] or None,
         "tiled": True,
-        "blockxsize": _BLOCK,
-        "blockysize": _BLOCK,
-        "interleave": "band",
+        "blockxsize": _block(bands),
+        "blockysize": _block(bands),
+        "interleave": "pixel",
         "photometric": "MINISBLACK",
         "bigtiff": "YES",
     }
 
 
 def _describe(file: Any, data: Data, bands: Sequence[FlatBand]) -> None:
-    file.update_tags(**_tags(data.attrs))
+    """Attributes for people to read, named as GDAL names netCDF's: its copy loses band tags."""
+    tags = {str(name): value for name, value in data.attrs.items() if name not in ("ns", "bidx")}
     for number, band in enumerate(bands, 1):
         file.set_band_description(number, band.name)
         file.set_band_unit(number, str(band.variable.attrs.get("units", "")))
-        if band.variable.attrs != data.attrs:
-            file.update_tags(number, **_tags(band.variable.attrs))
-
-
-def _tags(attrs: dict[Any, Any]) -> dict[str, str]:
-    """For people to read. The two names left out are rasterio's own arguments."""
-    return {str(name): str(value) for name, value in attrs.items() if name not in ("ns", "bidx")}
+        own = {} if band.variable.attrs == data.attrs else band.variable.attrs
+        tags |= {f"{band.owner}#{name}": value for name, value in own.items()}
+    file.update_tags(**tags)
 
 
 def _fill(file: Any, bands: Sequence[FlatBand]) -> None:
-    sides = [
+    side, _ = file.block_shapes[0]
+    steps = (side, side * max(_WINDOW_SAMPLES // (side**2 * len(bands)), 1))
+    parts = [
         [slice(start, min(start + step, size)) for start in range(0, size, step)]
-        for size, step in zip(file.shape, _WINDOW, strict=True)
+        for size, step in zip(file.shape, steps, strict=True)
     ]
-    for rows, columns in itertools.product(*sides):
-        window = ((rows.start, rows.stop), (columns.start, columns.stop))
-        for number, band in enumerate(bands, 1):
-            block = band.read(rows, columns).astype(file.dtypes[0], copy=False)
-            file.write(block, number, window=window)
+    for window in itertools.product(*parts):
+        block = np.empty((len(bands), *shape_of(window)), file.dtypes[0])
+        for plane, band in zip(block, bands, strict=True):
+            plane[...] = band.read(*window)
+        file.write(block, window=tuple((part.start, part.stop) for part in window))
 
 
 def _run_of(path: Path) -> str | None:

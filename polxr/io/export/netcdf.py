@@ -17,6 +17,7 @@ from polxr.io.export.staging import Data, Format
 from polxr.io.variables import as_dataset, identity, read_variable, tiled_dims
 
 _MOST_CHUNK = 1024
+_STORED_AS = {"bool": np.dtype("i1"), "float16": np.dtype("f4")}  # netCDF lacks these
 
 
 def _export(data: Data, path: Path, run: str, compress: bool) -> None:
@@ -68,21 +69,17 @@ def _copy(
     stored = file.create_variable(
         name,
         variable.dims,
-        np.dtype("i1") if is_boolean else np.result_type(variable.dtype, _least(variable.dtype)),
+        _STORED_AS.get(variable.dtype.name, variable.dtype),
         fillvalue=np.nan if variable.dtype.kind == "f" else None,
         chunks=tuple(chunks),
         **({"compression": "gzip", "compression_opts": 1, "shuffle": True} if compress else {}),
     )
-    attrs = _storable(variable.attrs) | dict(links) | ({"dtype": "bool"} if is_boolean else {})
+    attrs = {**_storable(variable.attrs), **links, **({"dtype": "bool"} if is_boolean else {})}
     if isinstance(attrs.get("flag_values"), np.ndarray):  # CF wants the variable's own type
         attrs["flag_values"] = attrs["flag_values"].astype(stored.dtype)
     stored.attrs.update(attrs)
     for _, region in tiles_of(list(variable.chunksizes.values())):
         stored[region] = read_variable(variable, region).astype(stored.dtype, copy=False)
-
-
-def _least(dtype: np.dtype) -> Any:
-    return np.float32 if dtype.kind == "f" else dtype  # netCDF has no half precision
 
 
 def _storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:

@@ -97,7 +97,7 @@ def _footprint(geometry: Geometry, shape: tuple[int, int]) -> dict[str, Any]:
     }
 
 
-def _times(data: xr.DataArray | xr.Dataset) -> dict[str, str | None]:
+def _times(data: xr.DataArray | xr.Dataset) -> dict[str, str]:
     start, end = data.attrs.get("start_time"), data.attrs.get("end_time")
     if "time" in data.coords and data["time"].dtype.kind == "M":
         start, end = data["time"].values.min(), data["time"].values.max()
@@ -105,5 +105,6 @@ def _times(data: xr.DataArray | xr.Dataset) -> dict[str, str | None]:
         return {}
     if (first := utc_time(start)) is None:
         raise InputError(f"start_time must be a time in ISO 8601, not {start!r:.60}.")
-    last = utc_time(end)
-    return {"datetime": first} | ({"start_datetime": first, "end_datetime": last} if last else {})
+    if (last := utc_time(end)) is None:
+        return {"datetime": first}
+    return {"datetime": first, "start_datetime": first, "end_datetime": last}

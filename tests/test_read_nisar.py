@@ -1,0 +1,165 @@
+import h5py
+import numpy as np
+import products as make
+import pytest
+from products import CONSTANTS, assert_channels, assert_holds, channel, cross_product
+
+import polxr as px
+from polxr.errors import InputError
+
+
+def as_halves(image, order="<"):
+    pairs = np.empty(image.shape, [("r", f"{order}f2"), ("i", f"{order}f2")])
+    pairs["r"], pairs["i"] = image.real, image.imag
+    return pairs
+
+
+def add(path, group, datasets):
+    with h5py.File(path, "a") as file:
+        for name, values in datasets.items():
+            file[f"science/{group}/{name}"] = values
+    return path
+
+
+def rslc(path, images, *, product="LSAR/RSLC", frequency="A"):
+    facts = {"slantRange": 8e5 + 5 * np.arange(7), "slantRangeSpacing": 5.0}
+    facts |= {"sceneCenterAlongTrackSpacing": 4.0, "processedCenterFrequency": 1.25e9}
+    facts |= {"listOfPolarizations": [b"VH", b"VV", b"HH", b"HV"]}
+    add(path, f"{product}/swaths/frequency{frequency}", facts | images)
+    with h5py.File(path, "a") as file:
+        times = file.require_dataset(f"science/{product}/swaths/zeroDopplerTime", (6,), "f8")
+        times[:] = 60 + 0.5 * np.arange(6)
+        times.attrs["units"] = np.bytes_("seconds since 2025-01-02T00:00:00")
+    return path
+
+
+def geocoded(path, product, images):
+    grid = {"xCoordinates": 500_005 + 10.0 * np.arange(7), "projection": np.uint32(32610)}
+    grid |= {"yCoordinates": 4_199_990 - 20.0 * np.arange(6), "centerFrequency": 1.25e9}
+    add(path, "LSAR/identification", {"zeroDopplerStartTime": b"2025-01-02T03:04:05.000000000"})
+    return add(path, f"LSAR/{product}/grids/frequencyA", grid | images)
+
+
+@pytest.mark.parametrize("product", ["LSAR/RSLC", "LSAR/SLC", "SSAR/RSLC"])
+@pytest.mark.parametrize(
+    "stored", [np.asarray, as_halves, lambda z: as_halves(z, ">"), lambda z: z.astype(">c8")]
+)
+def test_rslc(tmp_path, product, stored):
+    images = {label: stored(channel(label)) for label in CONSTANTS}
+    rslc(tmp_path / "any name", images, product=product)
+    data = px.open(tmp_path, chunks=4)
+    assert_channels(data)
+    assert data.range.values[[0, -1]].tolist() == [800_000, 800_030]
+    assert data.attrs == {
+        "start_time": "2025-01-02T00:01:00Z",
+        "end_time": "2025-01-02T00:01:02.500000Z",
+        "wavelength": pytest.approx(0.239834),
+        "range_spacing": 5,
+        "azimuth_spacing": 4,
+    }
+
+
+def test_choosing_a_band_and_frequency(tmp_path):
+    path = rslc(tmp_path / "p.h5", {"HH": channel("HH")})
+    rslc(path, {"VV": channel("VV")}, frequency="B")
+    rslc(path, {"HV": channel("HV")}, product="SSAR/RSLC", frequency="B")
+    assert_channels(px.open(path), "HH")
+    assert_channels(px.open(path, frequency="b"), "VV")
+    assert_channels(px.open(path, band="S"), "HV")
+    with pytest.raises(InputError, match=r"no band S frequency A\. It has band L frequency A"):
+        px.open(path, band="S", frequency="A")
+    with pytest.raises(InputError, match="Did you mean 'frequency'"):
+        px.open(path, frequence="B")
+
+
+def test_samples_outside_the_subswaths_are_nan(tmp_path):
+    spans = {
+        "validSamplesSubSwath1": [[1, 3]] * 5 + [[0, 0]],
+        "validSamplesSubSwath2": [[4, 7]] * 6,
+    }
+    expected = channel("HH")
+    path = rslc(tmp_path / "p.h5", {"HH": expected} | spans)
+    expected[:, [0, 3]] = expected[5, :4] = np.nan
+    assert_holds(px.open(path, chunks=2), {"HH": expected})
+
+
+def test_control_points_and_incidence(tmp_path):
+    path = rslc(tmp_path / "p.h5", {"HH": channel("HH")})
+    height, time, distance = np.mgrid[:2, :3, :3].astype(float)
+    grid = {"heightAboveEllipsoid": [-500.0, 0], "zeroDopplerTime": [60, 61, 62.5], "epsg": 4326}
+    grid |= {"slantRange": 8e5 + np.array([0, 15, 30]), "incidenceAngle": 30 + height + distance}
+    grid |= {"coordinateX": 100 * height + distance, "coordinateY": time}
+    data = px.open(add(path, "LSAR/RSLC/metadata/geolocationGrid", grid))
+    assert make.control_points(data)[::4] == [
+        (0.5, 0.5, 100, 0),
+        (2.5, 3.5, 101, 1),
+        (5.5, 6.5, 102, 2),
+    ]
+    assert data.incidence_angle == 32
+
+
+def test_gslc_with_its_mask(tmp_path):
+    mask = np.ones(make.SHAPE, np.uint8)
+    mask[0, :3] = 0, 255, 2
+    images = {label: channel(label) for label in ("HH", "HV")}
+    data = px.open(geocoded(tmp_path / "p.h5", "GSLC", images | {"mask": mask}))
+    for image in images.values():
+        image[0, :2] = np.nan
+    assert_holds(data, images)
+    assert (data.rio.crs, data.rio.transform()) == (make.UTM["crs"], make.UTM["transform"])
+    assert data.start_time == "2025-01-02T03:04:05Z"
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [
+        (make.TERMS, make.covariance()),
+        (
+            (*make.TERMS, "HHVH", "HVVH", "VHVH", "VHVV"),
+            make.covariance((channel("HV") + channel("VH")) / 2),
+        ),
+        (("HHHH", "HHHV", "HVHV"), make.elements(channel("HH"), channel("HV"))),
+        (("VHVH", "VHVV", "VVVV"), make.elements(channel("VV"), channel("VH"))),
+        (("HVHV", "HHHH"), {label: abs(channel(label)) ** 2 for label in ("HH", "HV")}),
+    ],
+    ids=["root two", "unsymmetrised", "dual", "VH first", "powers only"],
+)
+def test_gcov(tmp_path, terms, expected):
+    data = px.open(geocoded(tmp_path / "p.h5", "GCOV", {t: cross_product(t) for t in terms}))
+    assert data.dtype == np.float32
+    assert_holds(data, expected)
+
+
+def test_products_that_cannot_be_read_say_why(tmp_path):
+    partial = {term: cross_product(term) for term in make.TERMS[:-1]}
+    cut = rslc(tmp_path / "cut.h5", {"HH": channel("HH")})
+    make.truncate(cut, 100)
+    for path, message in [
+        (add(tmp_path / "a.h5", "LSAR/GUNW/grids", {"x": 1}), "product of GUNW"),
+        (rslc(tmp_path / "b.h5", {}), "holds no images"),
+        (rslc(tmp_path / "c.h5", {"RH": channel("HH"), "RV": channel("HV")}), "compact-pol"),
+        (rslc(tmp_path / "d.h5", {"HH": channel("HH", (6, 9))}), "7 values for 9 pixels"),
+        (geocoded(tmp_path / "e.h5", "GCOV", partial), "lacks HVVV"),
+        (add(tmp_path / "f.h5", "LSAR/GSLC/grids/frequencyA", {"HH": channel("HH")}), "yCoord"),
+        (cut, "damaged.*truncated"),
+    ]:
+        with pytest.raises(px.PolxrError, match=message):
+            px.open(path)
+
+
+def test_real_trihedral(real_data):
+    data = px.open(real_data / "alos-rio-branco")
+    assert (data.shape, data.dtype) == ((4, 100, 50), np.complex64)
+    pixel = data.isel(azimuth=50, range=25)
+    assert pixel.sel(pol=["HH", "VV"]).values.tolist() == [7356 + 20448j, -1886 + 16432j]
+    product = (data.sel(pol="HV") * data.sel(pol="VH").conj()).mean()
+    assert np.angle(product.values, deg=True) == pytest.approx(-22.6, abs=0.05)
+    assert data.start_time == "2006-07-20T03:15:55.543234Z"
+    assert data.wavelength == pytest.approx(0.2360571)
+
+
+@pytest.mark.parametrize(("frequency", "columns"), [("A", 200), ("B", 50)])
+def test_real_file_that_lists_four_channels_and_holds_one(real_data, frequency, columns):
+    data = px.open(real_data / "uavsar/SanAnd_129.h5", frequency=frequency)
+    assert (data.pol.values.tolist(), data.shape) == (["HH"], (1, 150, columns))
+    assert np.isfinite(data).all()  # though its table marks no sample as valid
