@@ -169,6 +169,17 @@ def test_angles_classes_signs_and_complex_samples_are_never_averaged(overlap, re
     assert np.isnan(mosaic.tilt[1, 15]) and np.isnan(mosaic.sample[1, 15])
 
 
+def test_of_the_methods_results_those_linear_in_power_are_averaged():
+    scene, second = map(placed, px.simulate.forest_pair(4))
+    linear = [px.kennaugh(scene), px.huynen_parameters(scene).B0, px.span(scene)]
+    others = [px.krogager(scene).sphere, px.fractions(px.pauli(scene)).surface]
+    others += [px.h_a_alpha(scene).entropy, px.polinsar.esprit(scene, second, window=3).modulus1]
+    for results, expected in ((linear, 2), (others, 1)):
+        for result in results:
+            pair = [result.copy(data=np.full(result.shape, value)) for value in (1.0, 3.0)]
+            assert (px.mosaic(pair) == expected).all(), result.attrs
+
+
 def test_a_matrix_comes_whole_from_one_scene_whatever_the_order_of_labels():
     first, second = (placed(px.simulate.scene(8, seed=seed).compute()) for seed in (1, 2))
     first.loc["HV"][2, 3] = np.nan

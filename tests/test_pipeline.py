@@ -180,33 +180,23 @@ def test_the_report_tells_how_a_run_ended(run, here, monkeypatch, error, exits, 
     assert statuses(here)[:2] == ["succeeded", "written"]
 
 
-def test_on_a_scheduler_until_it_is_lost(run, here, monkeypatch):
-    from distributed import LocalCluster, get_client
+def test_on_a_scheduler_without_and_with_workers(run, here):
+    from distributed import LocalCluster
 
     west, east = (matrices((8, 8), left=left) for left in (0, 45))
     px.write(west, here / "map/1.zarr")
     px.write(east, here / "map/2.zarr")
     text = "version: 1\ninputs: map/*\nsteps: [mosaic, span]\nproducts: [{target: map.zarr}]"
 
-    def lose(pending):
-        get_client().close()
-        raise StorageError("lost")
-
     settings = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with (
-        dask.config.set(scheduler=None),  # a client that is closed early leaves its own setting
-        LocalCluster(n_workers=0, processes=False, **settings) as cluster,
-    ):
+    with LocalCluster(n_workers=0, processes=False, **settings) as cluster:
         with dask.config.set({"distributed.scheduler.no-workers-timeout": "100ms"}):
             assert "no workers" in run(SIMPLE, "--scheduler", cluster.scheduler_address, exits=1)
         assert statuses(here) == ["failed", "failed", "pending"]
         cluster.scale(1)
         run(text, "--scheduler", cluster.scheduler_address)
         assert cluster.workers[0].state.executed_count
-        monkeypatch.setattr(runner, "write_planned", lose)
-        run(SIMPLE, "--scheduler", cluster.scheduler_address, exits=1)
     assert px.open(here / "map.zarr").equals(px.span(px.mosaic([west, east])))
-    assert statuses(here) == ["failed", "failed", "pending"]
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,7 @@ def test_a_method_as_a_step(name, folder, cli):
         "products": [{"target": f"out/{name}.zarr", "steps": [{name: options}]}],
     }
     (folder / "job.yaml").write_text(json.dumps(pipeline))
-    for words in (["--dry-run"], []):
+    for words in [["--dry-run"], []] if name in CALLS else [[]]:
         result = cli("run", folder / "job.yaml", *words)
         assert result.exit_code == 0, result.output
 

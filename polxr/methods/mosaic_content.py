@@ -15,8 +15,10 @@ WHOLE_DIMS = (*MATRIX_DIMS, "component", "row", "col")
 
 _ANGLE_UNITS = re.compile(r"deg|rad|°", re.IGNORECASE)
 _ANGLE_NAMES = re.compile(r"alpha|angle|phase|orientation|(?<![a-z])(class|sense)", re.IGNORECASE)
-_POWER_NAMES = re.compile(r"power|eigenvalue|^span$|^[TC][1-3]{2}(_real|_imag)?$")
-_RATIO_NAMES = re.compile(r"anisotropy|fraction|share|\bratio|normali[sz]ed")
+_POWER_NAMES = re.compile(
+    r"power|eigenvalue|Kennaugh|Huynen parameter|^span$|^[TC][1-3]{2}(_real|_imag)?$"
+)
+_RATIO_NAMES = re.compile(r"anisotropy|modulus|magnitude|fraction|share|\bratio|normali[sz]ed")
 
 
 def variables_of(scene: Any) -> dict[Hashable, xr.DataArray]:
@@ -33,7 +35,7 @@ def can_average(array: xr.DataArray) -> bool:
 
 
 def is_power(array: xr.DataArray) -> bool:
-    """Whether it is known to be linear in power: T or C matrices, or a power that is not in dB."""
+    """Whether it is known to be linear in power: a real matrix, or a power that is not in dB."""
     if not can_average(array) or str(array.attrs.get("units")).lower().startswith("db"):
         return False
     name = str(array.attrs.get("long_name", array.name))

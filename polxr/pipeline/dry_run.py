@@ -84,7 +84,8 @@ def _counted(data: Any, estimate: Estimate) -> str:
     size = sum(array.nbytes for array in _arrays(data))
     estimate.tiles += tiles
     estimate.written += size
-    shape = " × ".join(f"{count} {dim}" for dim, count in data.sizes.items()) or "one value"
+    sizes = {dim: count for array in _arrays(data) for dim, count in array.sizes.items()}
+    shape = " × ".join(f"{count} {dim}" for dim, count in sizes.items()) or "one value"
     return f"{shape}, {_tiles(tiles)}, {format_bytes(size)}"
 
 

@@ -4,10 +4,9 @@ import errno
 import logging
 import time
 from contextlib import AbstractContextManager
-from typing import Any
 
 import polxr as px
-from polxr.core.execution import NO_WORKERS_TIMEOUT, active_client
+from polxr.core.execution import SchedulerError
 from polxr.errors import TargetExistsError
 from polxr.io.writing import Product, plan, write_planned
 from polxr.pipeline.building import Builder
@@ -33,7 +32,7 @@ def run_pipeline(report: Report, computing: AbstractContextManager[None], overwr
 
 
 def _run_jobs(report: Report, overwrite: bool) -> None:
-    pipeline, client = report.pipeline, active_client()
+    pipeline = report.pipeline
     for number, (job, record) in enumerate(zip(pipeline.jobs, report.scenes, strict=True), 1):
         log.info("[%d/%d] %s", number, len(pipeline.jobs), job.name)
         start = time.perf_counter()
@@ -44,18 +43,17 @@ def _run_jobs(report: Report, overwrite: bool) -> None:
             for product in record.products:
                 product.status = "failed" if product.status == "pending" else product.status
             log.error("%s failed: %s", job.name, record.error)
-            if _ends_the_run(error, client):
+            if _ends_the_run(error):
                 return
         finally:
             record.seconds = round(time.perf_counter() - start, 3)
         report.save_if_due()
 
 
-def _ends_the_run(error: Exception, client: Any) -> bool:
-    """Whether every later scene would fail too, or fall back on this machine's threads."""
+def _ends_the_run(error: Exception) -> bool:
+    """Whether every later scene would fail too."""
     full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
-    lost = client is not None and client.status != "running"
-    return full or lost or NO_WORKERS_TIMEOUT in str(error)
+    return full or isinstance(error, SchedulerError)
 
 
 def _run_job(pipeline: Pipeline, job: Job, record: SceneRecord, overwrite: bool) -> None:

@@ -44,7 +44,8 @@ class Step:
             arrays = {key: self._part(key, open_array(text)) for key, text in self.arrays.items()}
             result = self.method.function(data, **self.options, **arrays)
         except PolxrError as error:
-            raise type(error)(f"{self}: {error}") from error
+            error.args = (f"{self}: {error}",)
+            raise
         if not isinstance(result, xr.DataArray | xr.Dataset):
             raise InputError(f"{self} gives no array, so it can be used only in Python.")
         return result
