@@ -1,8 +1,6 @@
 """Stream over a scene and sum its classes. Only the sums come back from the workers."""
 
-import contextlib
-from collections.abc import Callable, Iterator
-from contextvars import ContextVar
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,6 +12,7 @@ import xarray as xr
 from polxr.classify._rules import Rule, span_of
 from polxr.core.labels import C2, DUAL, T3, grid_dims, image_plane, layout_of
 from polxr.core.mapping import window_mean
+from polxr.core.rehearsal import skip_computing
 from polxr.core.sources import lazy, source_of, tile_shape
 from polxr.core.tiles import tiles_of
 from polxr.core.windowing import Window, window_reach
@@ -22,18 +21,6 @@ from polxr.kernels import blocks, wishart
 from polxr.kernels.matrices import Coherency, DualCovariance
 
 MOST_CLASSES = 255
-
-_skipping = ContextVar("without_fitting", default=False)
-
-
-@contextlib.contextmanager
-def without_fitting() -> Iterator[None]:
-    """Within this, classifiers read nothing and give placeholders, for checking a job."""
-    previous = _skipping.set(True)
-    try:
-        yield
-    finally:
-        _skipping.reset(previous)
 
 
 @dataclass(frozen=True)
@@ -92,9 +79,12 @@ def _sum_by_label(block: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def _sums(count: int, pixels: np.ndarray, classes: np.ndarray, before: np.ndarray) -> np.ndarray:
-    sums = np.zeros((count + 1, len(pixels) + 2))
-    wishart.tally(pixels, classes, before, sums)
-    return sums[1:]
+    """A row for each class: its summed elements and its pixels. The switched pixels come last."""
+    sums = np.zeros((count + 1, len(pixels) + 1))
+    wishart.tally(pixels, classes, sums)
+    switched = np.zeros(count)
+    switched[0] = np.count_nonzero(classes != before)
+    return np.column_stack([sums[1:], switched])
 
 
 def _stream(function: Callable[..., np.ndarray], count: int, *inputs: xr.DataArray) -> Tally:
@@ -110,7 +100,7 @@ def _stream(function: Callable[..., np.ndarray], count: int, *inputs: xr.DataArr
     arrays = [data.variable.transpose(..., *dims).data for data in inputs]
     shape = (count, len(arrays[0]) + 2)
 
-    if _skipping.get():
+    if skip_computing():
         parts: Any = [np.ones(shape)]
     elif any(isinstance(array, da.Array) for array in arrays):
         parts = _on_scheduler(function, shape, chunks, arrays)

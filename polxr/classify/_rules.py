@@ -12,6 +12,7 @@ import numpy as np
 from polxr.kernels import blocks, eigen, wishart, zones
 from polxr.kernels.matrices import NOISE
 from polxr.kernels.pixelwise import PixelKernel
+from polxr.kernels.strips import buffer
 
 Rule = Callable[[np.ndarray], np.ndarray]
 
@@ -54,7 +55,6 @@ class Nearest:
     """The class whose centre V gives the least Wishart distance, ln|V| + tr(V⁻¹T)."""
 
     weights: np.ndarray
-    offsets: np.ndarray
     numbers: np.ndarray
 
     @classmethod
@@ -67,12 +67,14 @@ class Nearest:
         values = np.maximum(values, NOISE * values[:, -1:])
         inverses = np.einsum("kin,kn,kjn->kij", vectors, 1 / values, vectors.conj())
         weights = np.einsum("kij,eji->ke", inverses, basis).real
-        return cls(np.ascontiguousarray(weights), np.log(values).sum(1), numbers)
+        rows = np.zeros((len(numbers) + 1, 10))
+        rows[:-1, : len(centres)], rows[:-1, -1] = weights, np.log(values).sum(1)
+        rows[-1, _DIAGONALS[len(centres)]] = 1
+        return cls(rows, numbers)
 
     def __call__(self, pixels: np.ndarray) -> np.ndarray:
         classes = np.empty(pixels.shape[1], np.uint8)
-        diagonal = span_of(np.eye(len(pixels)))
-        wishart.nearest(pixels, diagonal, self.weights, self.offsets, self.numbers, classes)
+        wishart.nearest(pixels, self.weights, self.numbers, buffer(wishart.ROOM), classes)
         return classes
 
 

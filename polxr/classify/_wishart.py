@@ -103,7 +103,7 @@ def _check_limits(iterations: int, tolerance: float) -> None:
         raise InputError(f"iterations must be a positive whole number, not {iterations!r}.")
     if not isinstance(tolerance, Real) or not 0 <= tolerance < 1:
         raise InputError(
-            f"tolerance is a share of the pixels, from 0 to below 1 (0.01 is 1%), not {tolerance!r}."
+            f"tolerance is a share of the pixels, from 0 to below 1, not {tolerance!r}."
         )
 
 

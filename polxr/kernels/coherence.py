@@ -6,7 +6,7 @@ from typing import NamedTuple
 from polxr.kernels.compiler import inline
 from polxr.kernels.eigen import affine, combine, spectrum
 from polxr.kernels.elementary import clip
-from polxr.kernels.matrices import NOISE, ROOT_HALF, Channels, Coherency, power, scaled, trace
+from polxr.kernels.matrices import NOISE, ROOT_HALF, Channels, Coherency, scaled, trace
 from polxr.kernels.pixelwise import pixelwise
 from polxr.kernels.squares import (
     Row,

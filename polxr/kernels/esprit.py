@@ -6,15 +6,17 @@ eigenvalues of Ψ are the centres' phase factors.
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 
 from polxr.kernels.compiler import compiled, inline
 from polxr.kernels.eigen import adjugate, determinant
+from polxr.kernels.elementary import arctan2
+from polxr.kernels.lanes import LANES, filled, load, store
 from polxr.kernels.matrices import NOISE, Coherency, power, scaled
 from polxr.kernels.squares import Row, Square, full, hermitian_part, times_adjoint, unit
 
-_LANES = 64  # pixels solved side by side, so that each step is a vector operation
 _SWEEPS = 7  # fixed, so that no pixel depends on its neighbours
 _NOISE_FREE = 1e-3  # how near 1 every modulus of a singular matrix must be
 
@@ -50,41 +52,74 @@ def _put(columns: np.ndarray, row: int, column: int, lane: int, real: float, ima
 
 
 @inline
-def _orthogonalise(x: np.ndarray, y: np.ndarray, work: np.ndarray) -> None:
-    """One step of one-sided Jacobi: turn two columns until they are orthogonal."""
-    excess, real, imag = work[0], work[1], work[2]
-    for i in range(_LANES):
-        excess[i] = real[i] = imag[i] = 0.0
-    for row in range(0, 12, 2):
-        xr, xi, yr, yi = x[row], x[row + 1], y[row], y[row + 1]
-        for i in range(_LANES):
-            a, b = complex(xr[i], xi[i]), complex(yr[i], yi[i])
-            product = a.conjugate() * b
-            excess[i] += (power(b) - power(a)) / 2
-            real[i] += product.real
-            imag[i] += product.imag
-    cosine = excess
-    for i in range(_LANES):
-        square = real[i] * real[i] + imag[i] * imag[i]
-        side = excess[i] + math.copysign(math.sqrt(excess[i] * excess[i] + square), excess[i])
-        side = 1.0 if side * side + square < 1e-280 else side  # nothing left to turn
-        scale = math.copysign(1 / math.sqrt(side * side + square), side)
-        cosine[i], real[i], imag[i] = side * scale, real[i] * scale, imag[i] * scale
-    for row in range(0, 12, 2):
-        xr, xi, yr, yi = x[row], x[row + 1], y[row], y[row + 1]
-        for i in range(_LANES):
-            a, b, sine = complex(xr[i], xi[i]), complex(yr[i], yi[i]), complex(real[i], imag[i])
-            p, q = scaled(cosine[i], a) - sine.conjugate() * b, scaled(cosine[i], b) + sine * a
-            xr[i], xi[i], yr[i], yi[i] = p.real, p.imag, q.real, q.imag
+def _entry(columns: np.ndarray, column: int, row: int) -> tuple[Any, Any]:
+    at = (12 * column + 2 * row) * LANES
+    return load(columns, at, LANES), load(columns, at + LANES, LANES)
 
 
 @inline
-def _half(column: np.ndarray, image: int, scale: float) -> Row:
-    x = column[6 * image :]
+def _set(columns: np.ndarray, column: int, row: int, real: Any, imag: Any) -> None:
+    at = (12 * column + 2 * row) * LANES
+    store(columns, at, LANES, real)
+    store(columns, at + LANES, LANES, imag)
+
+
+@inline
+def _orthogonalise(columns: np.ndarray, p: int, q: int, work: np.ndarray) -> None:
+    """One step of one-sided Jacobi: turn columns p and q until they are orthogonal."""
+    excess = real = imag = filled(0.0)
+    for row in range(6):
+        (xr, xi), (yr, yi) = _entry(columns, p, row), _entry(columns, q, row)
+        excess += (yr * yr + yi * yi) - (xr * xr + xi * xi)
+        real += xr * yr + xi * yi
+        imag += xr * yi - xi * yr
+    store(work, 0, LANES, excess)
+    store(work, LANES, LANES, real * real + imag * imag)
+    for i in range(LANES):
+        half, square = work[i] / 2, work[LANES + i]
+        side = half + math.copysign(math.sqrt(half * half + square), half)
+        side = 1.0 if side * side + square < 1e-280 else side  # nothing left to turn
+        scale = math.copysign(1 / math.sqrt(side * side + square), side)
+        work[i], work[LANES + i] = side * scale, scale
+    cosine, factor = load(work, 0, LANES), load(work, LANES, LANES)
+    real, imag = real * factor, imag * factor
+    for row in range(6):
+        (xr, xi), (yr, yi) = _entry(columns, p, row), _entry(columns, q, row)
+        _set(
+            columns,
+            p,
+            row,
+            cosine * xr - (real * yr + imag * yi),
+            cosine * xi - (real * yi - imag * yr),
+        )
+        _set(
+            columns,
+            q,
+            row,
+            cosine * yr + (real * xr - imag * xi),
+            cosine * yi + (real * xi + imag * xr),
+        )
+
+
+@inline
+def _half(columns: np.ndarray, column: int, image: int, lane: int, scale: float) -> Row:
+    at = 6 * image
     return Row(
-        scaled(scale, complex(x[0], x[1])),
-        scaled(scale, complex(x[2], x[3])),
-        scaled(scale, complex(x[4], x[5])),
+        scaled(scale, complex(columns[column, at, lane], columns[column, at + 1, lane])),
+        scaled(scale, complex(columns[column, at + 2, lane], columns[column, at + 3, lane])),
+        scaled(scale, complex(columns[column, at + 4, lane], columns[column, at + 5, lane])),
+    )
+
+
+@inline
+def _dominant(
+    columns: np.ndarray, order: np.ndarray, values: np.ndarray, count: int, image: int, lane: int
+) -> Square:
+    """One image's part of the `count` strongest eigenvectors, as rows."""
+    return Square(
+        _half(columns, order[5], image, lane, 1 / values[5]),
+        _half(columns, order[4], image, lane, 1 / values[4]),
+        _half(columns, order[3], image, lane, 1 / values[3] if count == 3 else 0.0),
     )
 
 
@@ -136,15 +171,15 @@ def _sort(keys: np.ndarray, items: np.ndarray, count: int) -> None:
 def esprit(planes: np.ndarray, out: np.ndarray) -> None:
     """Fill (centre, pixel) with phase factors in order of rising phase, or NaN."""
     centres = len(out)
-    columns, work = np.zeros((6, 12, _LANES)), np.zeros((3, _LANES))
+    columns, work = np.zeros((6, 12, LANES)), np.zeros(2 * LANES)
     keys, order, factors = np.zeros(6), np.zeros(6, np.int64), np.zeros(3, np.complex128)
-    for start in range(0, out.shape[1], _LANES):
-        count = min(_LANES, out.shape[1] - start)
+    for start in range(0, out.shape[1], LANES):
+        count = min(LANES, out.shape[1] - start)
         _unpack(planes, start, count, columns)
         for _ in range(_SWEEPS):
             for p in range(5):
                 for q in range(p + 1, 6):
-                    _orthogonalise(columns[p], columns[q], work)
+                    _orthogonalise(columns, p, q, work)
 
         # Each column is now an eigenvector times its eigenvalue.
         for i in range(count):
@@ -154,10 +189,10 @@ def esprit(planes: np.ndarray, out: np.ndarray) -> None:
                     square += columns[k, row, i] * columns[k, row, i]
                 keys[k], order[k] = math.sqrt(square), k
             _sort(keys, order, 6)
-            u, v, w = columns[order[5], :, i], columns[order[4], :, i], columns[order[3], :, i]
-            a, b, c = 1 / keys[5], 1 / keys[4], 1 / keys[3] if centres == 3 else 0.0
-            e1 = Square(_half(u, 0, a), _half(v, 0, b), _half(w, 0, c))
-            e2 = Square(_half(u, 1, a), _half(v, 1, b), _half(w, 1, c))
+            e1, e2 = (
+                _dominant(columns, order, keys, centres, 0, i),
+                _dominant(columns, order, keys, centres, 1, i),
+            )
             _phase_factors(e1, e2, centres, factors)
 
             # A singular matrix has too few looks, unless the model fits it exactly.
@@ -166,7 +201,8 @@ def esprit(planes: np.ndarray, out: np.ndarray) -> None:
                 usable &= full_rank or abs(power(factors[k]) - 1) < 2 * _NOISE_FREE
                 middle += unit(factors[k])
             for k in range(centres):
-                keys[k] = cmath.phase(factors[k] * middle.conjugate())
+                turned = factors[k] * middle.conjugate()
+                keys[k] = arctan2(turned.imag, turned.real)
             _sort(keys, factors, centres)
             for k in range(centres):
                 out[k, start + i] = factors[k] if usable else complex(np.nan, np.nan)

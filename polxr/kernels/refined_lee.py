@@ -1,78 +1,60 @@
-"""The refined Lee filter (Lee, Grunes and De Grandi, 1999), a cache-sized patch at a time.
+"""The refined Lee filter (Lee, Grunes and De Grandi, 1999), a cache-sized patch at a time."""
 
-A patch is flat, with its rows `_STRIDE` apart, so each neighbour of a pixel is a constant distance
-away. Every sum is taken afresh and in one order: a result depends on its window alone.
-"""
-
-import functools
-import itertools
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from numba import types
 
-from polxr.kernels.compiler import compiled, inline, intrinsic
-
-_ROWS, _COLUMNS, _STRIDE = 32, 512, 528
+from polxr.kernels.compiler import compiled, inline
+from polxr.kernels.half_windows import PITCH, half_sums
+from polxr.kernels.lanes import LANES, filled, load, store, where_zero
+from polxr.kernels.pixelwise import STRIDE
+from polxr.kernels.strips import Reader, read_strip
 
 # For each window, the side of its nine sub-windows and the step between them.
 SUB_WINDOWS = {5: (3, 1), 7: (3, 2), 9: (5, 2), 11: (5, 3)}
-# The direction (down, right) in which each half of a window lies. Half k + 4 faces half k.
-_HALVES = ((0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1))
 
-
-def _sectors(size: int) -> dict[int, list[int]]:
-    """The offsets of a window's pixels from its corner, by the set of halves that they are in."""
-    sectors = defaultdict(list)
-    for row, column in itertools.product(range(size), repeat=2):
-        along = [down * (row - size // 2) + right * (column - size // 2) for down, right in _HALVES]
-        halves = sum(1 << k for k, distance in enumerate(along) if distance >= 0)
-        sectors[halves].append(row * _STRIDE + column)
-    return sectors
-
-
-@intrinsic
-def _half_sum(_: Any, patch: Any, corner: Any, half: Any, window: Any) -> Any:
-    """The sum over one half, given as a bit, of a window. Unrolled, so that its caller vectorises.
-
-    `window` is any tuple as long as the window is wide, which makes the width part of the type.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, at, bit, _ = arguments
-        start = builder.gep(context.make_array(patch)(context, builder, array).data, [at], True)
-        zero, parts = context.get_constant(patch.dtype, 0), []
-        for halves, offsets in _sectors(len(window)).items():
-            samples = [builder.load(builder.gep(start, [at.type(n)], True)) for n in offsets]
-            inside = builder.icmp_unsigned("!=", builder.and_(bit, bit.type(halves)), bit.type(0))
-            parts.append(builder.select(inside, functools.reduce(builder.fadd, samples), zero))
-        return functools.reduce(builder.fadd, parts)
-
-    return patch.dtype(patch, types.intp, types.int32, window), generate
+_ROWS, _COLUMNS = 32, PITCH - 16
+_LENGTH = (_ROWS + 17) * PITCH  # with room for the largest window and its sub-windows to overhang
 
 
 @inline
-def _load(plane: np.ndarray, top: int, left: int, rows: int, patch: np.ndarray) -> None:
-    """Copy part of an image into a patch, with NaN for whatever lies outside it."""
-    start, stop = max(-left, 0), min(plane.shape[1] - left, _STRIDE)
+def _planes(count: int, dtype: Any) -> np.ndarray:
+    """Zeroed patches that start on cache lines, so that no vector straddles two."""
+    spare = np.zeros(count * _LENGTH + 16, dtype)
+    skip = np.intp(-np.intp(spare.ctypes.data) % 64 // spare.itemsize)
+    return spare[skip : skip + count * _LENGTH].reshape(count, _LENGTH)
+
+
+@inline
+def _load(
+    reader: Reader, diagonal: np.ndarray, corner: tuple[int, int, int], rows: int, work: np.ndarray
+) -> None:
+    """Fill patches with the elements, the span and 1; all are 0 outside the image or its data."""
+    (image, top, left), elements = corner, reader.elements
+    height, width = reader.samples.shape[2], reader.samples.shape[3] // reader.parts
+    start, stop = max(-left, 0), min(width - left, PITCH)
     for r in range(rows):
-        inside = 0 <= top + r < len(plane)
-        line = patch[r * _STRIDE : (r + 1) * _STRIDE]
-        for i in range(start if inside else _STRIDE):
-            line[i] = np.nan
-        if inside:
-            source, target, beyond = plane[top + r, left + start :], line[start:], line[stop:]
-            for i in range(stop - start):
-                target[i] = source[i]
-            for i in range(len(beyond)):
-                beyond[i] = np.nan
+        count = stop - start if 0 <= top + r < height else 0
+        for e in range(elements + 2 if count < PITCH else 0):
+            for i in range(0, PITCH, LANES):
+                store(work, e * _LENGTH + r * PITCH + i, PITCH - i, filled(0.0))
+        if count:
+            read_strip(reader, image, top + r, left + start, count)
+        for i in range(0, count, LANES):
+            at, missing, span = r * PITCH + start + i, load(reader.missing, i, LANES), filled(0.0)
+            for e in range(elements):
+                value = where_zero(missing, load(reader.converted, e * STRIDE + i, LANES))
+                store(work, e * _LENGTH + at, count - i, value)
+                if diagonal[e]:
+                    span += value
+            store(work, elements * _LENGTH + at, count - i, span)
+            store(work, (elements + 1) * _LENGTH + at, count - i, where_zero(missing, filled(1.0)))
 
 
 @inline
 def _box_sum(patch: np.ndarray, side: int, count: int, spare: np.ndarray, out: np.ndarray) -> None:
     """The sum of the square whose corner is at each pixel."""
-    for source, step, total in ((patch, _STRIDE, spare), (spare, 1, out)):
+    for source, step, total in ((patch, PITCH, spare), (spare, 1, out)):
         for i in range(count):
             total[i] = source[i]
         for k in range(1, side, 2):
@@ -109,7 +91,7 @@ def _choose_halves(
     means: np.ndarray, centres: np.ndarray, step: int, darker: bool, count: int, halves: np.ndarray
 ) -> None:
     """Find the steepest of four edges through each pixel, and take one side of it."""
-    down = step * _STRIDE
+    down = step * PITCH
     for i in range(count):
         c = centres[i]
         nw, n = _mean_or(means, i, c), _mean_or(means, i + step, c)
@@ -125,10 +107,17 @@ def _choose_halves(
         halves[i] = half << 4 if turn else half
 
 
+@inline
+def _weight(mean: float, mean_square: float, noise: float) -> float:
+    """The share of the span's variance that speckle does not explain."""
+    variance = mean_square - mean * mean
+    signal = (variance - mean * mean * noise) / (1 + noise)
+    return signal / variance if signal > 0 else 0.0
+
+
 @compiled
 def refined_lee(
-    block: np.ndarray,
-    channels: np.ndarray,
+    reader: Reader,
     diagonal: np.ndarray,
     corner: tuple[int, int],
     window: tuple[int, ...],
@@ -137,66 +126,49 @@ def refined_lee(
     noise: float,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` with the filtered `channels` of a (channel, image, row, column) block.
+    """Fill (element, image, row, column) `out`, which starts at `corner` of the reader's images.
 
-    `diagonal` marks the channels that sum to the span, `corner` is where `out` starts in the block,
-    and `noise` is the speckle's relative variance.
+    `diagonal` marks the elements that sum to the span. `noise` is the speckle's relative variance.
     """
-    reach, (side, step) = len(window) // 2, sub_windows
-    length = (_ROWS + 2 * reach + side + 1) * _STRIDE
-    work = np.zeros((8 + len(channels), length), block.dtype)
-    span, valid, means, centres = work[0], work[1], work[2], work[3]
-    shares, weights, spare, elements = work[4], work[5], work[6:8], work[8:]
-    squares, halves = np.zeros(length), np.zeros(length, np.int32)
-    middle, zero, one = reach * (_STRIDE + 1), block.dtype.type(0), block.dtype.type(1)
+    reach, (side, step), elements = len(window) // 2, sub_windows, reader.elements
+    work, wide = _planes(elements + 8, out.dtype), _planes(2, np.float64)
+    span, valid, means, centres = work[elements], work[elements + 1], work[-6], work[-5]
+    shares, weights, spare = work[-4], work[-3], work[-2:]
+    squares, square_sums, halves = wide[0], wide[1], _planes(1, np.int32)[0]
+    middle = reach * (PITCH + 1)
+    # The centre's sub-window must not reach the middle of the next, or a step is a tie.
+    inner = min(side, 2 * step - 1)
+    own = (means if inner == side else centres)[(reach - inner // 2) * (PITCH + 1) :]
+    present = valid[middle:]
 
     for image in range(out.shape[1]):
         for top in range(0, out.shape[2], _ROWS):
             for left in range(0, out.shape[3], _COLUMNS):
                 rows, columns = min(_ROWS, out.shape[2] - top), min(_COLUMNS, out.shape[3] - left)
-                count, padded = rows * _STRIDE, (rows + 2 * reach) * _STRIDE
-                row, column = corner[0] + top - reach, corner[1] + left - reach
+                count, padded = rows * PITCH, (rows + 2 * reach) * PITCH
+                origin = (image, corner[0] + top - reach, corner[1] + left - reach)
+                _load(reader, diagonal, origin, rows + 2 * reach, work)
 
-                for i in range(padded):
-                    span[i] = zero
-                for e in range(len(channels)):
-                    element, counted = elements[e], one if diagonal[e] else zero
-                    _load(block[channels[e], image], row, column, rows + 2 * reach, element)
-                    for i in range(padded):
-                        span[i] += counted * element[i]  # 0 × NaN marks missing data too
-                for i in range(padded):
-                    present = span[i] - span[i] == 0
-                    valid[i], span[i] = (one, span[i]) if present else (zero, zero)
-                    squares[i] = np.float64(span[i]) * span[i]
-
-                # The centre must not reach the next sub-window's middle, or a step is a tie.
-                inner = min(side, 2 * step - 1)
                 _box_mean(span, valid, side, padded, spare, means)
                 if inner != side:
                     _box_mean(span, valid, inner, padded, spare, centres)
-                own = (means if inner == side else centres)[(reach - inner // 2) * (_STRIDE + 1) :]
                 _choose_halves(means, own, step, darker, count, halves)
 
+                for i in range(padded):
+                    squares[i] = np.float64(span[i]) * span[i]
+                half_sums(valid, halves, window, count, shares)
+                half_sums(span, halves, window, count, means)
+                half_sums(squares, halves, window, count, square_sums)
                 for i in range(count):
-                    shares[i] = one / _half_sum(valid, i, halves[i], window)
-                for i in range(count):
-                    means[i] = _half_sum(span, i, halves[i], window) * shares[i]
-                present_at = valid[middle:]
-                for i in range(count):
-                    power = np.float64(means[i]) * means[i]
-                    variance = _half_sum(squares, i, halves[i], window) * shares[i] - power
-                    signal = variance - power * noise
-                    weight = signal / (variance * (1 + noise)) if signal > 0 else 0.0
-                    weights[i] = weight if present_at[i] else np.nan
+                    share = 1 / np.float64(shares[i])
+                    weight = _weight(means[i] * share, square_sums[i] * share, noise)
+                    shares[i], weights[i] = share, weight if present[i] > 0 else np.nan
 
-                for e in range(len(channels)):
-                    element = elements[e]
-                    for i in range(padded):
-                        element[i] = element[i] if valid[i] else zero
+                for e in range(elements):
+                    half_sums(work[e], halves, window, count, means)
                     for r in range(rows):
-                        at, target = r * _STRIDE, out[e, image, top + r, left:]
-                        patch, pixel = element[at:], element[at + middle :]
-                        half, share, gain = halves[at:], shares[at:], weights[at:]
+                        at, target = np.uintp(r * PITCH), out[e, image, top + r, left:]
                         for i in range(columns):
-                            mean = _half_sum(patch, i, half[i], window) * share[i]
-                            target[i] = mean + gain[i] * (pixel[i] - mean)
+                            j = at + np.uintp(i)
+                            mean, pixel = means[j] * shares[j], work[e, j + np.uintp(middle)]
+                            target[i] = mean + weights[j] * (pixel - mean)

@@ -3,67 +3,78 @@
 import numpy as np
 
 from polxr.kernels.compiler import compiled, inline
+from polxr.kernels.lanes import LANES, load, store
 
-_STRIP = 256
+_STRIP = 9 * LANES  # not a power of two, or the planes of a strip would share cache sets
+_MOST = 9  # elements. Always looping over so many lets the loops unroll.
+ROOM = (_MOST + 2) * _STRIP
+
+
+@inline
+def _copy(pixels: np.ndarray, start: int, count: int, strip: np.ndarray) -> None:
+    for e in range(len(pixels)):
+        for i in range(0, count, LANES):
+            values = load(pixels, e * pixels.shape[1] + start + i, count - i)
+            store(strip, e * _STRIP + i, LANES, values)
+
+
+@inline
+def _row(w: np.ndarray, k: int) -> tuple[float, ...]:
+    """As a tuple, which stays in registers."""
+    return w[k, 0], w[k, 1], w[k, 2], w[k, 3], w[k, 4], w[k, 5], w[k, 6], w[k, 7], w[k, 8], w[k, 9]
+
+
+@inline
+def _weigh(w: tuple[float, ...], strip: np.ndarray, i: int) -> float:
+    total = w[_MOST]
+    for e in range(_MOST):
+        total += w[e] * strip[e * _STRIP + i]
+    return total
 
 
 @compiled
 def nearest(
-    pixels: np.ndarray,
-    diagonal: np.ndarray,
-    weights: np.ndarray,
-    offsets: np.ndarray,
-    numbers: np.ndarray,
-    out: np.ndarray,
+    pixels: np.ndarray, weights: np.ndarray, numbers: np.ndarray, strip: np.ndarray, out: np.ndarray
 ) -> None:
-    """Give each pixel the number of the class that minimises offset + weights · elements.
+    """Give each pixel the number of the class that it is least distant from.
 
-    For a centre V that is the Wishart distance ln|V| + tr(V⁻¹T) (Lee et al., 1999). `diagonal` is
-    1 for the elements that sum to the span. A pixel with no data or no power gets 0.
+    The Wishart distance ln|V| + tr(V⁻¹T) from a centre V (Lee et al., 1999) is linear in T. Each
+    row of `weights` has nine factors and a constant. The last gives the span: a pixel with no data
+    or no power gets class 0. `strip` is `ROOM` zeros.
     """
-    strip = np.zeros((len(pixels), _STRIP))
-    distance, least, winner = np.empty(_STRIP), np.empty(_STRIP), np.empty(_STRIP, np.int64)
+    least, winner = _MOST * _STRIP, (_MOST + 1) * _STRIP
     for start in range(0, len(out), _STRIP):
         count = min(_STRIP, len(out) - start)
-        for e in range(len(pixels)):
-            source, target = pixels[e, start:], strip[e]
-            for i in range(count):
-                target[i] = source[i]
-        _weigh(strip, diagonal, 0.0, distance)
+        _copy(pixels, start, count, strip)
+        w = _row(weights, len(numbers))
         for i in range(_STRIP):
-            least[i], winner[i] = np.inf if 0 < distance[i] < np.inf else np.nan, 0
-        for k in range(len(numbers)):
-            _weigh(strip, weights[k], offsets[k], distance)
-            number = numbers[k]
+            strip[least + i] = np.inf if 0 < _weigh(w, strip, i) < np.inf else np.nan
+            strip[winner + i] = 0
+        for k in range(0, len(numbers), 2):  # two classes for each reading of the strip
+            other = min(k + 1, len(numbers) - 1)
+            w, v = _row(weights, k), _row(weights, other)
+            first, second = float(numbers[k]), float(numbers[other])
             for i in range(_STRIP):
-                nearer = distance[i] < least[i]
-                least[i] = distance[i] if nearer else least[i]
-                winner[i] = number if nearer else winner[i]
+                a, b = _weigh(w, strip, i), _weigh(v, strip, i)
+                a, number = (b, second) if b < a else (a, first)
+                best, leader = strip[least + i], strip[winner + i]
+                strip[least + i], strip[winner + i] = (a, number) if a < best else (best, leader)
         classes = out[start:]
         for i in range(count):
-            classes[i] = winner[i]
-
-
-@inline
-def _weigh(strip: np.ndarray, weights: np.ndarray, offset: float, total: np.ndarray) -> None:
-    """offset + weights · elements, for the 4 elements of C2 or the 9 of T3."""
-    a, b, c, d = weights[0], weights[1], weights[2], weights[3]
-    for i in range(_STRIP):
-        total[i] = offset + a * strip[0, i] + b * strip[1, i] + c * strip[2, i] + d * strip[3, i]
-    if len(weights) == 9:
-        a, b, c, d, e = weights[4], weights[5], weights[6], weights[7], weights[8]
-        for i in range(_STRIP):
-            part = a * strip[4, i] + b * strip[5, i] + c * strip[6, i]
-            total[i] += part + d * strip[7, i] + e * strip[8, i]
+            classes[i] = np.int32(strip[winner + i])
 
 
 @compiled
-def tally(pixels: np.ndarray, classes: np.ndarray, before: np.ndarray, sums: np.ndarray) -> None:
-    """Add to a row of `sums` for each class: its elements, its pixels, and its newcomers."""
-    count = len(pixels)
-    for i in range(len(classes)):
-        row = classes[i]
-        for e in range(count):
-            sums[row, e] += pixels[e, i]
-        sums[row, -2] += 1
-        sums[row, -1] += row != before[i]
+def tally(pixels: np.ndarray, classes: np.ndarray, sums: np.ndarray) -> None:
+    """Add each pixel's elements, and then a count of 1, to its class's row of `sums`."""
+    strip, totals = np.ones((_MOST + 1, _STRIP)), np.zeros((len(sums), _MOST + 1))
+    for start in range(0, len(classes), _STRIP):
+        count, rows = min(_STRIP, len(classes) - start), classes[start:]
+        _copy(pixels, start, count, strip)
+        for i in range(count):
+            row = rows[i]
+            for e in range(_MOST + 1):
+                totals[row, e] += strip[e, i]
+    for row in range(len(sums)):
+        for e in range(sums.shape[1]):
+            sums[row, e] += totals[row, e]

@@ -43,7 +43,7 @@ def refined_lee(
         )
     name, matrix, labels = _result_for(layout_of(data).kind)
     feed, _ = feed_for(data, matrix)
-    axes = tuple(grid_dims(data).index(dim) + 1 for dim in plane)
+    axes = tuple(grid_dims(data).index(dim) for dim in plane)
     function = partial(_filtered, feed, labels, axes, int(window), side == "darker", 1 / enl)
     dtype = blocks.real_dtype(data.dtype)
     planes = map_blocks(
@@ -73,24 +73,18 @@ def _filtered(
 ) -> np.ndarray:
     """Filter the part `core` of a (channel, ...) block whose image lies along `axes`."""
     core = core or whole(block.shape[1:])
-    channels = np.array(feed.channels)
-    if feed.convert:
-        block = blocks.windowed(feed, (0,) * len(core), None, (), block)
-        channels = np.arange(len(labels))
-    moved = np.ascontiguousarray(np.moveaxis(block, axes, (-2, -1)), blocks.real_dtype(block.dtype))
-    images = moved.reshape(len(block), math.prod(moved.shape[1:-2]), *moved.shape[-2:])
-    images.flags.writeable = False  # one compiled variant, whether or not the block is writable
-    rows, columns = (core[axis - 1] for axis in axes)
-    out = np.empty((len(labels), images.shape[1], *shape_of((rows, columns))), images.dtype)
+    order = [*(axis for axis in range(len(core)) if axis not in axes), *axes]
+    reader, _ = blocks._reader(feed, block, order)
+    *outer, rows, columns = shape_of(tuple(core[axis] for axis in order))
+    out = np.empty((len(labels), math.prod(outer), rows, columns), reader.samples.dtype)
     kernel.refined_lee(
-        images,
-        channels,
+        reader,
         np.array(["_" not in label for label in labels]),
-        (int(rows.start), int(columns.start)),
+        (int(core[axes[0]].start), int(core[axes[1]].start)),
         tuple(range(window)),
         kernel.SUB_WINDOWS[window],
         darker,
         float(noise),
         out,
     )
-    return np.moveaxis(out.reshape(*moved.shape[:-2], *out.shape[-2:]), (-2, -1), axes)
+    return blocks._restored(out, shape_of(core), order)

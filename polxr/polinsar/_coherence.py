@@ -25,6 +25,10 @@ CHANNELS: dict[str, tuple[complex, complex, complex]] = {
     "VV": (0, 0, 1),
     "HH+VV": (1, 0, 1),
     "HH-VV": (1, 0, -1),
+    "LL": (1, 2j, -1),
+    "LR": (1, 0, 1),
+    "RL": (1, 0, 1),
+    "RR": (-1, 2j, 1),
 }
 
 
@@ -50,7 +54,7 @@ def coherence(
     """The complex coherence ⟨s1 s2*⟩ / √(⟨|s1|²⟩⟨|s2|²⟩) of one channel.
 
     `data` is the first image, or without `second` the pair's 6×6 matrices. `channel` is HH, HV,
-    VV, HH+VV or HH-VV, or three complex weights [a, b, c] for a·HH + b·HV + c·VV.
+    VV, HH+VV, HH-VV, LL, LR or RR, or complex weights [a, b, c] for a·HH + b·HV + c·VV.
     """
     parts = mechanism(channel).view(float).tolist()
     result = _mapped(data, second, window, kernels.coherence, *parts)

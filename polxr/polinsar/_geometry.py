@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.declaration import method
+from polxr.core.images import LIGHT_SPEED
 from polxr.core.labels import Kind, layout_of
 from polxr.core.mapping import describe, on_grid
 from polxr.errors import InputError
 from polxr.polinsar._pair import PerPixel, map_pixels, per_pixel
 
-_LIGHT_SPEED = 299_792_458.0
 _EARTH_RADIUS = 6_371_000.0
 
 
@@ -56,7 +56,7 @@ def geometry(
     parallel = horizontal_baseline * np.sin(look) - vertical_baseline * np.cos(look)
     perpendicular = horizontal_baseline * np.cos(look) + vertical_baseline * np.sin(look)
     r2 = np.hypot(r1 - parallel, perpendicular)
-    wavenumber = (2 if single_transmitter else 4) * math.pi * frequency / _LIGHT_SPEED
+    wavenumber = (2 if single_transmitter else 4) * math.pi * frequency / LIGHT_SPEED
     variables = {
         "flat_earth": ("range", np.degrees(wavenumber * (r2 - r1))),
         "kz": ("range", -wavenumber * perpendicular / (r2 * sin_incidence)),
