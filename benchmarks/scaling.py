@@ -10,7 +10,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-import psutil
 from harness import POLXR, measure, parser, print_table
 
 HUGE, TILE = 100_000, 1024
@@ -139,13 +138,16 @@ def scheduler_cost(tile_seconds: float, output: Path, options: Any) -> None:
     """CPU time of the process that holds the scheduler and the client, over many tiny tiles."""
     from polxr.cluster.scheduler import scheduling
 
-    source, tiles = repeated_scene(options.scratch, 16 * 64, 16), 64**2
+    source, tiles = repeated_scene(options.scratch, 16 * 48, 16), 48**2
     with scheduling(cluster=local_cluster(options.scratch, 2)):
         write_seconds(scene(options.scratch, 64, 64, 16), output)
         shutil.rmtree(output)
-        before = sum(psutil.Process().cpu_times()[:2])
-        write_seconds(source, output)
-        cost = (sum(psutil.Process().cpu_times()[:2]) - before) / tiles
+        # Its timers run whether or not there is work, so what they use is taken off.
+        start = time.process_time()
+        time.sleep(5)
+        idle = time.process_time() - start
+        seconds = write_seconds(source, output)
+        cost = (time.process_time() - start - idle * (1 + seconds / 5)) / tiles
     print(
         f"\nThe scheduler and the client together spend {cost * 1e3:.2f} ms of CPU on a tile, over "
         f"{tiles:,} tiles. A worker thread spends {tile_seconds * 1e3:.0f} ms on one of {TILE}², "
