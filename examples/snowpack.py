@@ -24,6 +24,7 @@ sweeps = px.simulate.sweeps(
     azimuth=positions,
     range=positions,
     permittivity=SNOW,
+    spreading=True,
     noise=0.01,
 ).sel(pol=["HH", "HV", "VV"])
 px.write(sweeps, "snowpack/sweeps.zarr", overwrite=True)

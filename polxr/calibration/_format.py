@@ -49,6 +49,13 @@ def as_calibration(
     )
 
 
+def placeholder(targets: list[str], grid: xr.DataArray) -> xr.Dataset:
+    """A calibration of the right form that changes nothing, for a dry run."""
+    ideal = np.broadcast_to(np.eye(2, dtype=complex), (*grid.shape, 2, 2))
+    residual = np.zeros((*grid.shape, len(targets)))
+    return as_calibration(ideal, ideal, residual, targets=targets, grid=grid, sign="open")
+
+
 def distortions(calibration: Any) -> tuple[xr.DataArray, xr.DataArray]:
     """R and T, in memory, with ``row`` and ``col`` last and in the order H, V."""
     if not isinstance(calibration, xr.Dataset) or MARK not in calibration.attrs:

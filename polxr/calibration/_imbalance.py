@@ -7,10 +7,14 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from polxr.calibration._format import as_calibration
+from polxr.calibration._format import as_calibration, placeholder
 from polxr.core.declaration import method
 from polxr.core.labels import CHANNELS, COHERENT, grid_dims, layout_of
+from polxr.core.rehearsal import skip_computing
 from polxr.errors import InputError
+from polxr.methods.regions import nearest
+
+_TARGETS = ["trihedral", "scene"]
 
 _log = logging.getLogger("polxr.calibration")
 
@@ -29,7 +33,10 @@ def imbalance(
     if data.sizes["pol"] < 4:
         raise InputError("Comparing HV with VH over the scene takes both of them.")
     channels = data.isel(pol=list(layout_of(data).positions)).assign_coords(pol=list(CHANNELS))
-    product, leak = _trihedral_ratio(_pixel(channels, trihedral))
+    pixel = _pixel(channels, trihedral)
+    if data.chunks and skip_computing():
+        return placeholder(_TARGETS, xr.DataArray())
+    product, leak = _trihedral_ratio(pixel.values)
     ratio, incoherence = _cross_polar_ratio(channels)
     receive = (sign or 1) * np.sqrt(product * ratio)
     if sign is None:
@@ -43,33 +50,17 @@ def imbalance(
         np.diag([1, receive]),
         np.diag([1, product / receive]),
         np.array([leak, incoherence]),
-        targets=["trihedral", "scene"],
+        targets=_TARGETS,
         grid=xr.DataArray(),
         sign="open" if sign is None else "given",
     )
 
 
-def _pixel(data: xr.DataArray, place: Mapping[str, float]) -> np.ndarray:
+def _pixel(data: xr.DataArray, place: Mapping[str, float]) -> xr.DataArray:
     dims = grid_dims(data)
     if not isinstance(place, Mapping) or set(place) != set(dims):
         raise InputError(f"trihedral must give a coordinate for each of {dims}, not {place!r}.")
-    return data.isel({dim: _nearest(data[dim], value) for dim, value in place.items()}).values
-
-
-def _nearest(labels: xr.DataArray, value: float) -> int:
-    values = labels.values
-    try:
-        distance = abs(
-            values - np.array(value, float if values.dtype.kind in "iu" else values.dtype)
-        )
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{value!r} is not a coordinate along {labels.name!r}.") from error
-    if not distance.min() <= abs(np.diff(values)).max(initial=0) / 2:
-        raise InputError(
-            f"The trihedral's {labels.name} of {value} is outside the data, which runs from "
-            f"{values[0]} to {values[-1]}."
-        )
-    return int(distance.argmin())
+    return data.isel({dim: nearest(data[dim], value) for dim, value in place.items()})
 
 
 def _trihedral_ratio(pixel: np.ndarray) -> tuple[complex, float]:

@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from polxr.calibration._format import as_calibration
+from polxr.calibration._format import as_calibration, placeholder
 from polxr.core.declaration import method
 from polxr.core.labels import COHERENT, layout_of
+from polxr.core.rehearsal import skip_computing
 from polxr.errors import InputError
 from polxr.kernels import distortion
 from polxr.kernels.targets import named_matrix
@@ -59,6 +60,8 @@ def solve(
             f"The measurements have {dict(grid.sizes)}, which would be {grid.size:,} solutions. "
             "Select each target's own pixel first."
         )
+    if measured.chunks and skip_computing():
+        return placeholder(names, grid)
     fits = distortion.fits(_matrices(measured, names), references, reciprocal=reciprocal)
     best, settled = _chosen(fits, names, sign)
     _warn_if_poor(best.residual, names)
@@ -112,11 +115,14 @@ def _chosen(fits: distortion.Fit, names: list[str], sign: int | None) -> tuple[d
     imbalances = np.stack([fits.receive[..., 1, 1], fits.transmit[..., 1, 1]])
     expected = np.stack([best.receive[..., 1, 1], best.transmit[..., 1, 1]])[:, None]
     rivals = tied & (abs(imbalances - expected) > abs(expected) / 2).any(0)
-    if not rivals.any() or cost.min(0).max() > _POOR_FIT * len(names) * 10:
+    if not rivals.any():
         return best, "measured"
     mirrored = (abs(imbalances + expected) < abs(expected) / 2).all(0)
     if (rivals & ~mirrored).any():
-        raise InputError(f"The targets {names} fit more than one distortion equally. {_CURE}")
+        raise InputError(
+            f"More than one distortion fits the targets {names} as well as any. Check their "
+            f"names and order. {_CURE}"
+        )
     if sign is None:
         raise InputError(
             f"The targets {names} leave the sign of HV and VH open, and with it the sign of every "
@@ -129,7 +135,7 @@ def _chosen(fits: distortion.Fit, names: list[str], sign: int | None) -> tuple[d
 def _keeps_h_and_v(fits: distortion.Fit) -> np.ndarray:
     """Turning both antennas by 90° fits some targets as well, but is no radar's distortion."""
     size = abs(np.stack([fits.receive, fits.transmit]))
-    return (size[..., 0, 1] * size[..., 1, 0] < size[..., 1, 1] / 2).all(0)
+    return np.all(size[..., 0, 1] * size[..., 1, 0] < size[..., 1, 1] / 2, axis=0)
 
 
 def _taken(fits: distortion.Fit, starts: np.ndarray) -> distortion.Fit:

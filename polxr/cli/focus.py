@@ -5,6 +5,8 @@ import click
 import polxr as px
 from polxr.cli import options
 
+_FOCUSING = ("distances", "dim", "permittivity", "method", "air_gap", "delay", "taper")
+
 
 class _Numbers(click.ParamType):
     """Three named numbers with colons between them or, if `listed`, any number with commas."""
@@ -60,10 +62,11 @@ def focus(
     background: str | None,
     calibration: str | None,
     open_options: dict[str, Any],
+    png: str | None,
     **rest: Any,
 ) -> None:
     """Focus a line or planar scan of sweeps or beat records."""
-    from polxr.cli.output import save
+    from polxr.cli.output import checked_picture, save
 
     def sweeps_in(path: str, **settings: Any) -> Any:
         data = px.open(path, **settings)
@@ -77,8 +80,23 @@ def focus(
         sweeps = px.fmcw.remove_background(sweeps, background=empty)
     if calibration is not None:
         sweeps = px.calibration.apply(sweeps, _calibration(calibration, target))
-    settings = {name: rest.pop(name) for name in px.fmcw.focus.declaration.options}  # type: ignore[attr-defined]
-    save(px.fmcw.focus(sweeps, **settings), target, **rest)
+    settings = {name: rest.pop(name) for name in _FOCUSING}
+    image = px.fmcw.focus(sweeps, **settings)
+    picture = None if png is None else checked_picture(image, png, overwrite=rest["overwrite"])
+    save(image, target, **rest)
+    if picture is not None:
+        picture.write(_strongest_slice(px.open(target), settings["dim"]))
+
+
+def _strongest_slice(image: Any, dim: str) -> bytes:
+    """A PNG of a line scan's image, or of the slice of a cube that has the strongest voxel."""
+    from polxr.core.labels import image_plane
+    from polxr.plot._quicklook import quicklook
+
+    if dim not in image_plane(image):
+        peaks = abs(image).fillna(0).max([other for other in image.dims if other != dim])
+        image = image.isel({dim: int(peaks.values.argmax())})
+    return quicklook(image)
 
 
 def _for_background(open_options: dict[str, Any], background: str) -> dict[str, Any]:

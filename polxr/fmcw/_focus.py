@@ -1,5 +1,6 @@
 """Synthetic-aperture focusing of line and planar scans."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -18,6 +19,8 @@ from polxr.kernels import backprojection
 
 _BLOCK_VOXELS = 1 << 18  # of each channel
 _MOST_DISTANCES = 1_000_000
+
+_log = logging.getLogger("polxr.fmcw")
 
 
 @declaration.method(accepts=None, raster=False, namespace="fmcw")
@@ -49,11 +52,14 @@ def focus(
     sweeps, scanned = _regular_scan(sweeps, wavelength, depths + air_gap)
 
     *_, row_step, column_step = 0.0, *(_scan.step_of(sweeps[name].values) for name in scanned)
+    geometry = backprojection.Geometry((row_step, column_step), index, air_gap)
+    if method == "fresnel":
+        _warn_of_migration(sweeps, scanned, geometry, depths.min())
     weights = sweep_weights(frequencies, taper, _checks.checked_delay(delay))
     function = partial(
         backprojection.focus,
         band=backprojection.Band(4 * np.pi * frequencies / SPEED_OF_LIGHT, weights),
-        geometry=backprojection.Geometry((row_step, column_step), index, air_gap),
+        geometry=geometry,
         exact=method == "exact",
     )
     scans = _same_gaps_in_each_channel(sweeps).transpose(..., "frequency", *scanned)
@@ -118,6 +124,20 @@ def _regular_scan(
         sweeps = _scan.on_regular_grid(sweeps, dim, wavelength)
         _scan.check_sampling(sweeps[dim], wavelength, distances)
     return sweeps, scanned
+
+
+def _warn_of_migration(
+    sweeps: xr.DataArray, scanned: list[str], geometry: backprojection.Geometry, depth: float
+) -> None:
+    edge = math.hypot(*(np.ptp(sweeps[dim].values) / 2 for dim in scanned))
+    middle, corner = geometry.path(np.array([0, edge]), depth)
+    cells = (corner - middle) * 2 * np.ptp(sweeps["frequency"].values) / SPEED_OF_LIGHT
+    if cells > 1:
+        _log.warning(
+            "At %.3g m an echo moves %.1f range cells across the scan. 'fresnel' ignores that, so "
+            "targets will be blurred and too deep; method 'exact' does not.",
+            *(depth, cells),
+        )
 
 
 def _same_gaps_in_each_channel(sweeps: xr.DataArray) -> xr.Variable:

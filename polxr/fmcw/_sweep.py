@@ -52,7 +52,7 @@ class Sweep:
     def unambiguous_range(
         self, samples: int, *, permittivity: float = 1.0, real: bool = False
     ) -> float:
-        """How far `samples` to a sweep reach, in metres. `real` samples reach half as far as I/Q."""
+        """How many metres `samples` to a sweep reach. `real` ones reach half as far as I/Q."""
         cells = number("samples", samples, positive=True) / (2 if real else 1)
         return cells * self.resolution(permittivity=permittivity)
 

@@ -21,7 +21,8 @@ _LIMIT = 128 << 20
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 _UNIT = re.compile(r"([muµμn]?)(s|secs?|seconds?|v|volts?)")
 _WITH_UNIT = re.compile(rf"(.*?)(?:\s*[(\[](?:in )?(.*)[)\]]|(?: in |[ _/]+)({_UNIT.pattern}))")
-_TIME = re.compile(r"t|time.*|x-axis|seconds?")
+_PLAIN_TIME = re.compile(r"t|time|x-axis|seconds?")
+_TIME = re.compile(rf"{_PLAIN_TIME.pattern}|time.+")
 _INDEX = re.compile(
     r"|#|n|x|no\.?|nr\.?|idx|index|sequence|samples?(?:[ _](?:no\.?|number|index))?"
 )
@@ -47,20 +48,24 @@ def read(
     chunks: Chunks = None,
     columns: Sequence[str] | None = None,
     decimal: str | None = None,
+    skip: int = 0,
     step: scan_folder.Step = None,
 ) -> xr.DataArray:
     """Beat records over ``sample``, from one file or a folder with one for each position.
 
-    `columns` replaces the file's own headings. `decimal` is its decimal mark, where that is unclear.
+    `columns` replaces the file's own headings. `decimal` is its decimal mark, where that is
+    unclear, and `skip` a number of lines to pass over at its top.
     """
     if columns is not None:
         columns = [columns] if isinstance(columns, str) else [str(name or "") for name in columns]
-    load = partial(_load, columns, decimal)
+    load = partial(_load, columns, decimal, skip)
     return scan_folder.open_files(found, load, step=step, chunks=chunks)
 
 
-def _load(columns: Sequence[str] | None, decimal: str | None, path: Path) -> xr.DataArray:
-    table = parse_table(read_text(path, limit=_LIMIT), str(path), decimal=decimal)
+def _load(
+    columns: Sequence[str] | None, decimal: str | None, skip: int, path: Path
+) -> xr.DataArray:
+    table = parse_table(read_text(path, limit=_LIMIT), str(path), decimal=decimal, skip=skip)
     named = _headed(table, path) if columns is None else _renamed(table, columns, path)
     clocks = [column for column in named if _TIME.fullmatch(column.name.lower())]
     counters = [column for column in named if len(named) > 1 and _is_counter(column, path)]
@@ -91,12 +96,8 @@ def _headed(table: Table, path: Path) -> list[_Column]:
 
 def _are_units(cells: list[str]) -> bool:
     words = [cell.strip("()[] ").lower() for cell in cells]
-    bracketed = all(cell[:1] in "([" for cell in cells) and any(cells)
-    return (
-        bracketed
-        or any(_UNIT.fullmatch(word) and word != "v" for word in words)
-        or words[-1] == "v"
-    )
+    marked = any(cells) and all(cell[:1] in "([-" for cell in cells)
+    return marked or any(_UNIT.fullmatch(word) or word == "counts" for word in words)
 
 
 def _renamed(table: Table, names: Sequence[str], path: Path) -> list[_Column]:
@@ -129,11 +130,10 @@ def _scale(column: _Column, base: str, path: Path) -> float:
     parts = _UNIT.fullmatch(column.unit)
     if parts and parts[2][0] == base:
         return _PREFIXES[parts[1]]
-    if base == "s" and (
-        column.unit or column.name.lower() not in ("t", "time", "x-axis", "second", "seconds")
-    ):
+    if base == "s" and (column.unit or not _PLAIN_TIME.fullmatch(column.name.lower())):
+        heading = f"{column.name} {column.unit}".strip()
         raise InputError(
-            f"The unit of time in {path} is unclear from {f'{column.name} {column.unit}'.strip()!r}. "
+            f"The unit of time in {path} is unclear from {heading!r}. "
             "Head the column like 'time (ms)', in the file or with columns=."
         )
     return 1.0
@@ -167,10 +167,7 @@ def _paired(signals: list[_Column], path: Path) -> dict[str, np.ndarray]:
         if part in channel:
             raise InputError(f"{path} has {column.name!r} twice. Rename one, {_EXAMPLE}.")
         channel[part] = column.values * _scale(column, "v", path)
-    if len(kinds := {frozenset(held) for held in parts.values()}) > 1 or kinds - {
-        frozenset({"whole"}),
-        frozenset("IQ"),
-    }:
+    if {"".join(sorted(held)) for held in parts.values()} not in (set(), {"whole"}, {"IQ"}):
         raise InputError(
             f"The columns {[column.name for column in signals]} of {path} must all be real "
             f"channels, or all pairs of I and Q. Name them, {_EXAMPLE}."

@@ -26,12 +26,13 @@ _FILES_IN_A_TILE = 256
 def files_of(
     location: Location, suffix: str, *, alone: str | None = None
 ) -> Path | list[Path] | None:
-    """The file, or the files of the folder, whose suffix matches. A file may match `alone` too."""
+    """The file, or a folder's numbered files, if the suffix matches: `alone` for a single file."""
     path = location.path
     if not path.is_dir():
         return path if re.fullmatch(alone or suffix, path.suffix, re.IGNORECASE) else None
     names = (file for file in sorted(path.iterdir()) if not file.name.startswith("."))
-    return [file for file in names if re.fullmatch(suffix, file.suffix, re.IGNORECASE)] or None
+    files = [file for file in names if re.fullmatch(suffix, file.suffix, re.IGNORECASE)]
+    return files if sum(bool(_FIELD.search(file.stem)) for file in files) > 1 else None
 
 
 def open_files(found: Path | list[Path], load: Load, *, step: Step, chunks: Chunks) -> xr.DataArray:
@@ -48,9 +49,7 @@ def open_files(found: Path | list[Path], load: Load, *, step: Step, chunks: Chun
     if step is not None and not scanned:
         raise InputError(f"step= is for a folder of files, one per position, not for {files[0]}.")
     coords = {dim: _coordinate(dim, values, step) for dim, values in axes.items()}
-    last = dict.fromkeys(list(scanned)[-1:], _FILES_IN_A_TILE)
-    rows = dict.fromkeys(scanned, max(_FILES_IN_A_TILE // table.shape[-1], 1)) if scanned else {}
-    tile = tile_shape(scanned, chunks or rows | last) if scanned else {}
+    tile = tile_shape(scanned, chunks or round(_FILES_IN_A_TILE ** (1 / max(len(scanned), 1))))
     dims = (*axes, *first.dims)
     array = lazy(_Files(table, load, first), tuple(tile.get(dim, -1) for dim in dims))
     stacked = xr.DataArray(array, {**first.coords, **coords}, dims, first.name, first.attrs)
@@ -76,16 +75,19 @@ def _arranged(files: list[Path]) -> tuple[dict[str, list[Any]], np.ndarray]:
             f"The names in {files[0].parent} vary in {len(varying)} places, but a scan has at "
             "most a channel and two positions, as in HV_x12_y3."
         )
-    numbered.sort(key=lambda i: bool(re.search(r"(?<![a-z])y[ _=]*$", columns[i - 1][0].lower())))
-    places: dict[str, list[Any]] = {"pol": [text.upper() for text in columns[i]] for i in channels}
-    places |= {
-        dim: _numbers(columns[i]) for dim, i in zip(("azimuth", "range"), numbered, strict=False)
-    }
+    numbered.sort(key=lambda i: bool(re.search(r"(?<![a-z])y[ _=]*$", parts[0][i - 1].lower())))
+    places: dict[str, list[Any]] = {}
+    if channels:
+        places["pol"] = [text.upper() for text in columns[channels[0]]]
+    for dim, i in zip(("azimuth", "range"), numbered, strict=False):
+        places[dim] = _numbers(columns[i], before="".join(parts[0][:i]))
     return _table(files, places)
 
 
-def _numbers(texts: tuple[str, ...]) -> list[float]:
-    hyphens = all(text.startswith("-") for text in texts)  # as in scan-001
+def _numbers(texts: tuple[str, ...], before: str) -> list[float]:
+    """In scan-1 and scan-2 the dash is a hyphen; in x-1 and scan_-1 it is a sign."""
+    signed = re.search(r"(^|[ _=-]|(?<![a-z])[xy])$", before.lower())
+    hyphens = not signed and all(text.startswith("-") for text in texts)
     return [float(text[hyphens:].replace(",", ".")) for text in texts]
 
 

@@ -14,8 +14,11 @@ from polxr.errors import InputError
 # A comma is last but for blanks, since it may be a decimal mark.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]+)?|nan|inf)", re.I)
+_NUMERIC = re.compile(r"[0-9]|^[+-]?(nan|inf)$", re.I)
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_PLAIN = str.maketrans(
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)(.*)")  # but not a spreadsheet's #VALUE!
+_FAULTY_NUMBER = re.compile(r"n/?a|null|none|-+|#.+|.*[0-9][.,][0-9]+", re.I)
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(  # full width
     {"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "\x1a": ""}
 )
 _LINES_TO_JUDGE_BY = 50
@@ -31,27 +34,42 @@ class Table:
     values: np.ndarray
 
 
-def parse_table(text: str, name: str, *, decimal: str | None = None) -> Table:
-    """The numbers in `text`, below any titles. `name` is for messages."""
+def parse_table(text: str, name: str, *, decimal: str | None = None, skip: int = 0) -> Table:
+    """The numbers in `text`, below `skip` lines and any titles. `name` is for messages."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
-    numbered = enumerate(text.translate(_PLAIN).split("\n"), 1)
-    lines = [(n, line) for n, line in numbered if line.strip(' \t;,|"') and line.lstrip()[0] != "#"]
-    comments = re.findall(r"^ *#(.*)\n(?=\s*[-+.0-9])", text.translate(_PLAIN), re.MULTILINE)
+    if not isinstance(skip, int) or skip < 0:
+        raise InputError(f"skip must be a number of lines, not {skip!r}.")
+    numbered = list(enumerate(text.translate(_PLAIN).split("\n"), 1))[skip:]
+    comments = {n: found[1] for n, line in numbered if (found := _COMMENT.match(line))}
+    lines = [(n, line) for n, line in numbered if line.strip(' \t;,|"') and n not in comments]
     delimiter = _delimiter([line for _, line in lines[-_LINES_TO_JUDGE_BY:]], decimal)
     rows = [(n, _cells(line, delimiter, f"{name}, line {n}")) for n, line in lines]
     start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if start is None:
-        raise InputError(f"{name} holds no rows of numbers.")
-    above, body = [cells for _, cells in rows[:start]], rows[start:]
-    if not above and comments:  # as numpy.savetxt writes its header
-        above = [_cells(comments[0], delimiter, name)]
+        raise InputError(f"{name} holds no rows of plain numbers.")
+    above, body = rows[:start], rows[start:]
     used = _used_columns(body, name)
     _check_no_gap(body, len(used), name)
     cells = [[row[i] for i in used] for _, row in body]
     _check_marks(cells, body, delimiter, decimal, name)
-    values = np.array([[float(cell.replace(",", ".")) for cell in row] for row in cells])
-    return Table([[row[i] if i < len(row) else "" for i in used] for row in above], values)
+    headings = [row for _, row in above]
+    if header := comments.get(body[0][0] - 1):  # as numpy.savetxt writes it
+        headings = headings or [_cells(header, delimiter, name)]
+    headings = [[row[i] if i < len(row) else "" for i in used] for row in headings]
+    if above:
+        _check_is_heading(headings[-1], f"{name}, line {above[-1][0]}", above[-1][0])
+    return Table(headings, np.array([[float(c.replace(",", ".")) for c in row] for row in cells]))
+
+
+def _check_is_heading(cells: list[str], place: str, line: int) -> None:
+    """A first row with a fault in its first cell must not be dropped as a heading."""
+    alone = len(cells) == 1 and _FAULTY_NUMBER.fullmatch(cells[0])
+    if alone or (len(cells) > 1 and all(map(_NUMBER.fullmatch, cells[1:]))):
+        raise InputError(
+            f"{place}: {cells[0]!r:.60} is not a plain number. If this line holds no samples, "
+            f"pass over it with skip={line}."
+        )
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
@@ -61,7 +79,8 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     for delimiter in _DELIMITERS:
         if delimiter == "," and decimal == "," and not any('"' in line for line in lines):
             continue
-        if 2 * sum(delimiter in line for line in bare) > len(bare):
+        # One comma is enough: a single column with decimal commas has to be declared.
+        if sum(delimiter in line for line in bare) > (0 if delimiter == "," else len(bare) / 2):
             return delimiter
     return ";"
 
@@ -85,16 +104,17 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _used_columns(body: list[Row], name: str) -> list[int]:
-    """The columns that are not empty, each of which must have a number in every row."""
-    used = [i for i, cell in enumerate(body[0][1]) if cell]
+    """The columns with digits in them, each of which must have a number in every row."""
+    digits = {i for _, cells in body for i, cell in enumerate(cells) if _NUMERIC.search(cell)}
+    used = [i for i, cell in enumerate(body[0][1]) if cell and i in digits]
     for line, cells in body:
-        for cell in cells:
-            if cell and not _NUMBER.fullmatch(cell):
+        for i, cell in enumerate(cells):
+            if cell and i in digits and not _NUMBER.fullmatch(cell):
                 raise InputError(
                     f"{name}, line {line}: {cell!r:.60} is not a plain number. Save the samples "
                     "without units or thousands separators, and with no text below them."
                 )
-        if [i for i, cell in enumerate(cells) if cell] != used:
+        if [i for i, cell in enumerate(cells) if cell and i in digits] != used:
             raise InputError(
                 f"{name}, line {line}: its cells are not in the columns of line {body[0][0]}. "
                 "Every row needs a number in each column. If commas are decimal marks, give "

@@ -21,17 +21,15 @@ class _MatrixAxis:
         multiplicity[[0, -1]] = 1
         waves = np.vstack([np.cos(angles), np.sin(angles)][: 2 if size > 1 else 1])
         shares = np.resize(multiplicity, len(waves)) / multiplicity.sum()
-        self._matrices = {
-            "data": waves.astype(dtype),
-            "kernel": (np.cos(angles) * multiplicity).astype(dtype),
-            "back": (waves.T * shares).astype(dtype),
-        }
+        kinds = {"data": waves, "kernel": np.cos(angles) * multiplicity, "back": waves.T * shares}
+        self._left = {kind: np.ascontiguousarray(item, dtype) for kind, item in kinds.items()}
+        self._right = {kind: np.ascontiguousarray(item.T, dtype) for kind, item in kinds.items()}
 
     def transform(self, kind: str, planes: np.ndarray, axis: int) -> np.ndarray:
-        matrix = self._matrices[kind]
         if axis == -2:
-            return planes if matrix.size == 1 else matrix @ planes
-        return (planes.reshape(-1, planes.shape[-1]) @ matrix.T).reshape(*planes.shape[:-1], -1)
+            return planes if planes.shape[-2] == 1 else self._left[kind] @ planes
+        rows = planes.reshape(-1, planes.shape[-1])
+        return (rows @ self._right[kind]).reshape(*planes.shape[:-1], -1)
 
 
 class _FourierAxis:
@@ -66,7 +64,7 @@ class EvenConvolution:
     def sum_into(
         self, out: np.ndarray, spectra: np.ndarray, first: int, kernels: np.ndarray
     ) -> None:
-        """Convolve planes from `first` on with (plane, part, x, y) `kernels`, and sum each stack."""
+        """Convolve planes from `first` on with (plane, part, x, y) `kernels`; sum each stack."""
         total = np.zeros((len(spectra), *spectra.shape[2:]), spectra.dtype)
         _accumulate(spectra, first, self._transform("kernel", kernels), total)
         planes = self._transform("back", total)
@@ -79,16 +77,26 @@ class EvenConvolution:
 
 @compiled
 def _accumulate(spectra: np.ndarray, first: int, kernels: np.ndarray, total: np.ndarray) -> None:
+    """Add to `total` the complex product of each kernel and its plane of each stack."""
     count, _, rows, columns = kernels.shape
-    for stack in range(len(spectra)):
-        for plane in range(count):
-            data = spectra[stack, first + plane]
-            for row in range(data.shape[1]):
-                a, b = kernels[plane, 0, row % rows], kernels[plane, 1, row % rows]
-                for start in range(0, data.shape[2], columns):
-                    c, d = data[0, row, start:], data[1, row, start:]
-                    real, imaginary = total[stack, 0, row, start:], total[stack, 1, row, start:]
+    stacks, _, _, height, width = spectra.shape
+    size = rows * width
+    # Repeated for both terms of a row, so that the inner loop runs over half a plane at once.
+    repeated = np.empty((2, size), kernels.dtype)
+    for plane in range(count):
+        for part in range(2):
+            for row in range(rows):
+                for start in range(row * width, (row + 1) * width, columns):
+                    copy, original = repeated[part, start:], kernels[plane, part, row]
                     for i in range(columns):
-                        real[i] += a[i] * c[i] - b[i] * d[i]
-                    for i in range(columns):
-                        imaginary[i] += a[i] * d[i] + b[i] * c[i]
+                        copy[i] = original[i]
+        a, b = repeated[0], repeated[1]
+        for stack in range(stacks):
+            data, sums = spectra[stack, first + plane].reshape(2, -1), total[stack].reshape(2, -1)
+            for start in range(0, height * width, size):
+                c, d = data[0, start:], data[1, start:]
+                real, imaginary = sums[0, start:], sums[1, start:]
+                for i in range(size):
+                    product = a[i] * c[i] - b[i] * d[i], a[i] * d[i] + b[i] * c[i]
+                    real[i] += product[0]
+                    imaginary[i] += product[1]

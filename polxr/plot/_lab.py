@@ -16,12 +16,11 @@ from polxr.core.labels import DUAL, MATRIX_DIMS, QUAD, layout_of
 from polxr.errors import InputError
 from polxr.methods.matrices import pauli, span
 from polxr.methods.shares import parts_of
-from polxr.plot._colours import composite_names
+from polxr.plot._colours import composite_names, holds_amplitudes, part_colours
 
 Data = xr.DataArray | xr.Dataset
 
 _CUBE = ("azimuth", "range", "depth")
-_RGB = ("#e00000", "#00a000", "#0040ff")
 _PALETTE = "viridis"
 _MOST_POINTS = 50_000
 
@@ -40,10 +39,9 @@ def range_profile(data: Data, *, dynamic_range: float = 50.0, ax: Axes | None = 
         )
     (dim,) = powers.dims
     ax = ax or plt.subplots(figsize=(7, 3.5), layout="constrained")[1]
-    colours = dict(zip(composite_names(powers) or (), _RGB, strict=False))
-    for name, power in powers.items():
-        colour = colours.get(str(name), "goldenrod" if colours else None)
-        ax.plot(power[dim], _decibels(power.values), label=str(name), color=colour)
+    names = [str(name) for name in powers]
+    for name, colour in zip(names, part_colours(names), strict=True):
+        ax.plot(powers[dim], _decibels(powers[name].values), label=name, color=colour)
     top = _decibels(_peak(powers.to_dataarray().values, dynamic_range))
     ax.set(xlabel=_label(powers[dim]), ylabel="power (dB)", ylim=(top - dynamic_range, top + 3))
     ax.legend(loc="upper right")
@@ -99,7 +97,8 @@ def cube(data: Data, *, dynamic_range: float = 10.0, ax: Any = None) -> Axes:
         if np.ptp(axis):
             ax.set(**{f"{letter}lim": (axis.min(), axis.max())})
     ax.zaxis.set_inverted(True)
-    ax.set_box_aspect((1, 1, 1), zoom=0.9)
+    ax.locator_params(nbins=4)
+    ax.set_box_aspect((1, 1, 1), zoom=0.82)
     _add_key(powers, [ax], dynamic_range)
     return ax
 
@@ -108,7 +107,7 @@ def _powers(data: Data) -> xr.Dataset:
     """The powers that a picture shows: a decomposition's, Pauli's, or a single one."""
     if isinstance(data, xr.Dataset):
         parts = parts_of(data)
-        return parts**2 if "sphere" in parts else parts  # Krogager's are amplitudes
+        return parts**2 if holds_amplitudes(parts) else parts
     if not isinstance(data, xr.DataArray):
         raise InputError(f"Expected a DataArray or a Dataset, not a {type(data).__name__}.")
     if set(MATRIX_DIMS) & set(data.dims):
@@ -147,7 +146,7 @@ def _colours(
 
 def _add_key(powers: xr.Dataset, axes: list[Any], dynamic_range: float) -> None:
     if names := composite_names(powers):
-        patches = [Patch(color=c, label=name) for c, name in zip(_RGB, names, strict=True)]
+        patches = [Patch(color=c, label=name) for c, name in zip("rgb", names, strict=True)]
         axes[-1].legend(handles=patches, loc="upper right", fontsize="small")
     else:
         scale = ScalarMappable(Normalize(-dynamic_range, 0), _PALETTE)
