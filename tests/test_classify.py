@@ -30,6 +30,12 @@ def regions(*diagonals, looks=100, size=24):
     return reference.labelled_coherency(reference.outer(k).mean(2), PLANE, np.float32)
 
 
+def turned(t, degrees):
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    u = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+    return reference.elements(u @ px.to_matrix(t).values @ u.T)
+
+
 def purity(*parts):
     """For each part, the share of its pixels in classes that it holds the most of."""
     shares = np.array([np.bincount(np.ravel(part), minlength=17) / part.size for part in parts])
@@ -105,10 +111,12 @@ def test_reports_convergence(scene, caplog):
 
 
 def test_anisotropy_splits_regions_of_equal_entropy_alpha_and_power():
-    # Shares of 0.8, 0.1, 0.1 and of 0.7, 0.29, 0.01 both lie well inside zone 6...
-    even, uneven = np.array([0.8, 0.1, 0.1]), np.array([0.7, 0.29, 0.01])
-    t = regions(even, uneven, looks=400)
+    # The even matrix is turned away from the first axis until its alpha is that of the other.
+    t = regions([0.787, 0.1065, 0.1065], [0.68, 0.31, 0.01], looks=400)
+    t[:, :, :24] = turned(t[:, :, :24], 13.9)
     found = px.h_a_alpha(t)
+    left, right = (found.isel(range=half).mean() for half in (slice(24), slice(24, None)))
+    assert abs(left.entropy - right.entropy) < 0.01 and abs(left.alpha - right.alpha) < 0.5
     assert set(np.unique(px.classify.h_alpha(t))) == {6}
     assert found.anisotropy[:, :24].max() < 0.5 < found.anisotropy[:, 24:].min()
     assert len(np.unique(px.classify.wishart(t))) == 1
@@ -148,7 +156,8 @@ def test_chunks_order_and_scheduler_change_no_bit(scene, monkeypatch):
     xr.testing.assert_identical(fit(scene.transpose("range", "pol", "azimuth")), expected)
     with dask.config.set(scheduler="synchronous"):
         xr.testing.assert_identical(fit(scene.chunk(azimuth=33, range=89)), expected)
-    with Client(processes=False, host="127.0.0.1", dashboard_address=None, n_workers=1):
+    local = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, **local):
         xr.testing.assert_identical(fit(px.simulate.scene((70, 90), chunks=64)), expected)
 
 
@@ -255,7 +264,6 @@ def test_airsar_separates_sea_park_and_town(real_data):
     classes = px.classify.wishart(t, window=5).values
     # Model-labelled boxes: the Pacific, Golden Gate Park and the Sunset District.
     shares = purity(classes[300:850, 10:110], classes[595:650, 330:600], classes[720:880, 220:480])
-    print("purity of sea, park and town:", shares)
     assert min(shares) > 0.9
 
 

@@ -10,7 +10,7 @@ def as_class_map(classes: xr.DataArray, long_name: str, names: Mapping[int, str]
     """`classes` with the CF attributes that give each number its name."""
     return classes.rename("classes").assign_attrs(
         long_name=long_name,
-        flag_values=np.array(list(names), np.uint8),
+        flag_values=list(names),
         flag_meanings=" ".join(names.values()),
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from polxr.classify._rules import Rule, span_of
+from polxr.core.execution import gather
 from polxr.core.labels import C2, DUAL, T3, grid_dims, image_plane, layout_of
 from polxr.core.mapping import window_mean
 from polxr.core.rehearsal import skip_computing
@@ -134,7 +135,7 @@ def _on_scheduler(
         adjust_chunks={0: shape[0]} | dict.fromkeys(grid, 1),
         meta=np.empty((0,) * (len(grid) + 2)),
     )
-    return sums.compute().reshape(-1, *shape)
+    return gather(sums, description="Wishart pass").reshape(-1, *shape)
 
 
 def _as_one_cell(function: Callable[..., np.ndarray], axes: int, *tiles: np.ndarray) -> np.ndarray:

@@ -22,10 +22,12 @@ _NOISE_FREE = 1e-3  # how near 1 every modulus of a singular matrix must be
 
 
 @inline
-def _unpack(planes: np.ndarray, start: int, count: int, columns: np.ndarray) -> None:
+def _unpack(
+    planes: np.ndarray, start: int, count: int, columns: np.ndarray, gains: np.ndarray
+) -> None:
     """Fill (column, 2·row + part, lane) from planes in the order of `coherence.Pair`.
 
-    Each image is scaled to unit span, so that a gain between them is nothing.
+    Each image is scaled to unit span, so that neither swamps the other; `gains` undo that.
     """
     for i in range(count):
         x = planes[:, start + i]
@@ -38,7 +40,7 @@ def _unpack(planes: np.ndarray, start: int, count: int, columns: np.ndarray) -> 
                 for column in range(row + 1, offset + 3):
                     _put(columns, row, column, i, gain * x[at], gain * x[at + 1])
                     at += 2
-        gain = math.sqrt(a * b)
+        gain, gains[i] = math.sqrt(a * b), math.sqrt(b / a)
         for row in range(3):
             for column in range(3, 6):
                 _put(columns, row, column, i, gain * x[at], gain * x[at + 1])
@@ -173,9 +175,10 @@ def esprit(planes: np.ndarray, out: np.ndarray) -> None:
     centres = len(out)
     columns, work = np.zeros((6, 12, LANES)), np.zeros(2 * LANES)
     keys, order, factors = np.zeros(6), np.zeros(6, np.int64), np.zeros(3, np.complex128)
+    gains = np.zeros(LANES)
     for start in range(0, out.shape[1], LANES):
         count = min(LANES, out.shape[1] - start)
-        _unpack(planes, start, count, columns)
+        _unpack(planes, start, count, columns, gains)
         for _ in range(_SWEEPS):
             for p in range(5):
                 for q in range(p + 1, 6):
@@ -198,6 +201,7 @@ def esprit(planes: np.ndarray, out: np.ndarray) -> None:
             # A singular matrix has too few looks, unless the model fits it exactly.
             full_rank, usable, middle = keys[0] > NOISE, keys[6 - centres] > NOISE, 0j
             for k in range(centres):
+                factors[k] = scaled(gains[i], factors[k])
                 usable &= full_rank or abs(power(factors[k]) - 1) < 2 * _NOISE_FREE
                 middle += unit(factors[k])
             for k in range(centres):

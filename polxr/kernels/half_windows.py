@@ -64,7 +64,7 @@ def _sum_run(_: Any, patch: Any, halves: Any, window: Any, at: Any, out: Any) ->
 def half_sums(
     patch: np.ndarray, halves: np.ndarray, window: tuple[int, ...], count: int, out: np.ndarray
 ) -> None:
-    """For the window with its corner at each pixel, the sum over the half that int32 `halves` names.
+    """For the window cornered at each pixel, the sum over the half that int32 `halves` names.
 
     Half k is the bit 1 << k, and includes the line that bounds it. `window` is any tuple as long as
     the window is wide, which makes the width part of the type.

@@ -16,7 +16,7 @@ from polxr.polinsar._pair import Images, PerPixel, map_pixels, per_pixel
 from polxr.polinsar._results import as_dataset
 
 DECIBELS = 10 / math.log(10)  # in a fall of power by 1/e
-_MODULUS_RANGE = 0.25  # how far from 1 an ESPRIT eigenvalue may be
+_MODULUS_RATIO = 1.5  # ESPRIT's eigenvalues are equal in modulus where its model fits
 
 
 @method(accepts=None, namespace="polinsar")
@@ -94,7 +94,8 @@ def _phase_difference(planes: np.ndarray, kz: np.ndarray) -> list[np.ndarray]:
 
 def _esprit_difference(matrices: np.ndarray, kz: np.ndarray) -> list[np.ndarray]:
     factors = phase_factors(2, matrices)
-    lagging, leading = np.where(abs(abs(factors) - 1) < _MODULUS_RANGE, factors, np.nan)
+    fits = abs(factors).max(0) < _MODULUS_RATIO * abs(factors).min(0)
+    lagging, leading = np.where(fits, factors, np.nan)
     return _between(lagging, leading, kz)
 
 
