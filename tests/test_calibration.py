@@ -108,6 +108,11 @@ def test_a_wrongly_named_target_is_reported(caplog):
     assert "fits poorly" in caplog.text
 
 
+def test_swapped_targets_that_fit_exactly_are_reported(caplog):
+    solve(measure(ENOUGH), targets=[ENOUGH[i] for i in (0, 2, 1)])
+    assert "Are the targets in the order" in caplog.text
+
+
 def test_references_may_be_matrices_in_any_order():
     references = channels([MATRICES[name] for name in ENOUGH], "target").assign_coords(
         target=ENOUGH

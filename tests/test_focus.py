@@ -161,6 +161,24 @@ def test_negative_distances_are_in_the_air(line):
     assert_matches(above.values, focus(line, [0.5, 0.75]).values)
 
 
+@pytest.mark.parametrize("method", ["exact", "fresnel"])
+def test_an_aperture_keeps_only_the_positions_around_each_voxel(method):
+    sweeps = noise(azimuth=X[:9], range=X[:6])
+    sweeps[:, 1, 1] = np.nan
+    image = focus(sweeps, [0.1, 0.3], aperture=0.12, method=method)
+    for i, j in [(0, 0), (4, 3), (8, 2)]:
+        near = sweeps.where(np.hypot(sweeps.azimuth - X[i], sweeps.range - X[j]) < 0.0601)
+        assert_matches(image[:, i, j], focus(near, [0.1, 0.3], method=method)[:, i, j])
+
+
+def test_a_long_scan_without_an_aperture_is_reported(caplog):
+    sweeps = noise(azimuth=0.05 * np.arange(1100)).chunk()
+    focus(sweeps, 0.5, aperture=1)
+    assert not caplog.text
+    focus(sweeps, 0.5)
+    assert "quicker with aperture" in caplog.text
+
+
 def test_a_taper_lowers_the_sidelobes_in_depth(line):
     def sidelobe(taper):
         return abs(focus(line[0], np.arange(0.8, 1.2, 0.01), taper=taper).sel(azimuth=0.2)).max()

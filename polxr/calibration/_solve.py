@@ -16,6 +16,7 @@ from polxr.kernels import distortion
 from polxr.kernels.targets import named_matrix
 
 _MOST_SOLUTIONS = 20_000
+_SUSPECT_CROSS_TALK = -12  # decibels
 _POOR_FIT = 0.01  # of a target's power
 _CURE = "A trihedral with dihedrals at 0° and 22.5°, or with wires at 0° and 45°, is enough."
 
@@ -64,7 +65,7 @@ def solve(
         return placeholder(names, grid)
     fits = distortion.fits(_matrices(measured, names), references, reciprocal=reciprocal)
     best, settled = _chosen(fits, names, sign)
-    _warn_if_poor(best.residual, names)
+    _warn_if_poor(best, names)
     return as_calibration(*best, targets=names, grid=grid, sign=settled)
 
 
@@ -104,7 +105,8 @@ def _matrices(data: xr.DataArray, names: list[str]) -> np.ndarray:
 
 def _chosen(fits: distortion.Fit, names: list[str], sign: int | None) -> tuple[distortion.Fit, str]:
     """The best of the fits along the first axis, and how the sign of HV was settled."""
-    cost = np.where(_keeps_h_and_v(fits), fits.residual.sum(-1), np.inf)
+    # Turning both antennas by 90° fits some targets as well, but is no radar's distortion.
+    cost = np.where(_cross_talk(fits) < 0.5, fits.residual.sum(-1), np.inf)
     if np.isinf(cost.min(0)).any():
         raise InputError(
             f"No radar with less cross-talk than signal measures {names} like this. Check the "
@@ -132,17 +134,24 @@ def _chosen(fits: distortion.Fit, names: list[str], sign: int | None) -> tuple[d
     return _taken(fits, np.where(tied, sign * imbalances[0].real, -np.inf).argmax(0)), "given"
 
 
-def _keeps_h_and_v(fits: distortion.Fit) -> np.ndarray:
-    """Turning both antennas by 90° fits some targets as well, but is no radar's distortion."""
+def _cross_talk(fits: distortion.Fit) -> np.ndarray:
+    """The power that leaks between H and V, in the worse of R and T, whatever their imbalance."""
     size = abs(np.stack([fits.receive, fits.transmit]))
-    return np.all(size[..., 0, 1] * size[..., 1, 0] < size[..., 1, 1] / 2, axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.max(size[..., 0, 1] * size[..., 1, 0] / size[..., 1, 1], axis=0)
 
 
 def _taken(fits: distortion.Fit, starts: np.ndarray) -> distortion.Fit:
     return distortion.Fit(*(part[(starts, *np.indices(starts.shape))] for part in fits))
 
 
-def _warn_if_poor(residual: np.ndarray, names: list[str]) -> None:
+def _warn_if_poor(fit: distortion.Fit, names: list[str]) -> None:
+    residual, leak = fit.residual, _cross_talk(fit).max()
+    if leak > 10 ** (_SUSPECT_CROSS_TALK / 10):
+        _log.warning(
+            "The calibration finds %.1f dB of cross-talk. Are the targets in the order %s?",
+            *(10 * np.log10(leak), names),
+        )
     if residual.max() > _POOR_FIT:
         _log.warning(
             "The calibration fits poorly: it leaves %.1f dB of target %r unexplained. Check the "

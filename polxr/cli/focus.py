@@ -5,7 +5,7 @@ import click
 import polxr as px
 from polxr.cli import options
 
-_FOCUSING = ("distances", "dim", "permittivity", "method", "air_gap", "delay", "taper")
+_FOCUSING = ("distances", "dim", "permittivity", "method", "air_gap", "aperture", "delay", "taper")
 
 
 class _Numbers(click.ParamType):
@@ -37,6 +37,7 @@ class _Numbers(click.ParamType):
 @click.option("--permittivity", default=1.0, help="Relative permittivity of the medium.")
 @click.option("--method", type=click.Choice(["exact", "fresnel"]), default="exact")
 @click.option("--air-gap", default=0.0, help="Metres from the antennas to the medium.")
+@click.option("--aperture", type=float, help="Metres of the scan that each voxel takes.")
 @click.option("--delay", default=0.0, help="Two-way delay of the cables, in seconds.")
 @click.option("--taper", type=click.Choice(["none", "hann", "hamming", "blackman"]), default="none")
 @click.option(

@@ -32,6 +32,7 @@ def focus(
     permittivity: float = 1.0,
     method: Literal["exact", "fresnel"] = "exact",
     air_gap: float = 0.0,
+    aperture: float | None = None,
     delay: float = 0.0,
     taper: Taper = "none",
 ) -> xr.DataArray:
@@ -40,7 +41,8 @@ def focus(
     `distances` are metres into the medium, whose surface is `air_gap` below the antennas: a list,
     or a mapping of ``start``, ``stop`` (included) and ``step``. ``exact`` is back-projection, in
     which a point has its own amplitude and phase. ``fresnel`` focuses each range slice at the
-    centre frequency. `delay` is the two-way delay of the cables in seconds.
+    centre frequency. `delay` is the two-way delay of the cables in seconds. With an `aperture`,
+    each voxel takes only the positions within a span of that many metres, which long scans need.
     """
     sweeps = _checks.checked_sweeps(sweeps)
     _checks.check_new_dimension(sweeps, dim)
@@ -52,9 +54,11 @@ def focus(
     sweeps, scanned = _regular_scan(sweeps, wavelength, depths + air_gap)
 
     *_, row_step, column_step = 0.0, *(_scan.step_of(sweeps[name].values) for name in scanned)
-    geometry = backprojection.Geometry((row_step, column_step), index, air_gap)
-    if method == "fresnel":
-        _warn_of_migration(sweeps, scanned, geometry, depths.min())
+    reach = (
+        math.inf if aperture is None else _checks.number("aperture", aperture, positive=True) / 2
+    )
+    geometry = backprojection.Geometry((row_step, column_step), index, air_gap, reach)
+    _warn_of_migration(sweeps, scanned, geometry, depths.min(), method)
     weights = sweep_weights(frequencies, taper, _checks.checked_delay(delay))
     function = partial(
         backprojection.focus,
@@ -127,17 +131,24 @@ def _regular_scan(
 
 
 def _warn_of_migration(
-    sweeps: xr.DataArray, scanned: list[str], geometry: backprojection.Geometry, depth: float
+    sweeps: xr.DataArray,
+    scanned: list[str],
+    geometry: backprojection.Geometry,
+    depth: float,
+    method: str,
 ) -> None:
     edge = math.hypot(*(np.ptp(sweeps[dim].values) / 2 for dim in scanned))
-    middle, corner = geometry.path(np.array([0, edge]), depth)
+    middle, corner = geometry.path(np.array([0, min(edge, geometry.reach)]), depth)
     cells = (corner - middle) * 2 * np.ptp(sweeps["frequency"].values) / SPEED_OF_LIGHT
-    if cells > 1:
+    moves = f"At {depth:.3g} m an echo moves {cells:.1f} range cells across the scan."
+    if method == "fresnel" and cells > 1:
         _log.warning(
-            "At %.3g m an echo moves %.1f range cells across the scan. 'fresnel' ignores that, so "
-            "targets will be blurred and too deep; method 'exact' does not.",
-            *(depth, cells),
+            "%s 'fresnel' ignores that, so targets will be blurred and too deep; method 'exact' "
+            "does not.",
+            moves,
         )
+    elif cells > 100:
+        _log.warning("%s Focusing is far quicker with aperture set to the beam's footprint.", moves)
 
 
 def _same_gaps_in_each_channel(sweeps: xr.DataArray) -> xr.Variable:

@@ -32,6 +32,8 @@ class Geometry:
     steps: tuple[float, float]
     index: float
     air_gap: float
+    reach: float
+    """A voxel takes only the positions that are at most this far to its side."""
 
     def path(self, offset: np.ndarray, depth: float) -> np.ndarray:
         """The one-way optical path to a point `offset` to the side and `depth` into the medium."""
@@ -94,24 +96,20 @@ def focus(
 ) -> np.ndarray:
     """Focus (..., frequency, x, y) to (..., depth, x, y). Positions that are NaN are skipped."""
     *leading, frequencies, rows, columns = sweeps.shape
-    scans, shares = _without_gaps(sweeps.reshape(-1, frequencies, rows, columns))
+    scans = sweeps.reshape(-1, frequencies, rows, columns)
+    present = np.isfinite(scans).all(1, keepdims=True)
+    scans = np.ascontiguousarray(scans if present.all() else np.where(present, scans, 0))
     image = np.empty((len(scans), len(depths), rows, columns), scans.dtype)
     convolution = EvenConvolution((rows, columns), scans.real.dtype)
     x, y = np.arange(rows) * geometry.steps[0], np.arange(columns) * geometry.steps[1]
-    focuser = _Focuser(band, geometry, convolution, np.hypot(x[:, None], y))
+    offsets = np.hypot(x[:, None], y)
+    within = offsets <= geometry.reach * (1 + 1e-9)
+    focuser = _Focuser(band, geometry, convolution, np.minimum(offsets, geometry.reach), within)
     for start in range(0, len(depths), _DEPTHS_AT_ONCE):
         part = slice(start, start + _DEPTHS_AT_ONCE)
         (focuser.exact if exact else focuser.fresnel)(scans, depths[part], image[:, part])
-    image *= shares[:, None, None, None]
+    image *= focuser.shares(present, image.dtype)
     return image.reshape(*leading, len(depths), rows, columns)
-
-
-def _without_gaps(scans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Zero the missing positions, and give the share that each remaining one has in the mean."""
-    present = np.isfinite(scans).all(1, keepdims=True)
-    counts = present.sum((1, 2, 3))
-    shares = (1 / np.where(counts > 0, counts, np.nan)).astype(scans.real.dtype)
-    return np.ascontiguousarray(scans if present.all() else np.where(present, scans, 0)), shares
 
 
 @dataclass(frozen=True)
@@ -120,7 +118,17 @@ class _Focuser:
     geometry: Geometry
     convolution: EvenConvolution
     offsets: np.ndarray
-    """The distance between scan positions that are (rows, columns) apart."""
+    """The distance between scan positions that are (rows, columns) apart, up to the reach."""
+    within: np.ndarray
+    """Whether that distance is within the reach."""
+
+    def shares(self, present: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """The share that each position has in a voxel's mean; NaN for a voxel with none."""
+        counts = np.empty(present.shape, dtype)
+        spectra = self.convolution.spectra(present.astype(dtype))
+        ones = np.array([[self.within, np.zeros_like(self.within)]], spectra.dtype)
+        self.convolution.sum_into(counts[:, 0], spectra, 0, ones)
+        return 1 / np.where(counts.real > 0.5, np.rint(counts.real), np.nan)
 
     def exact(self, scans: np.ndarray, depths: np.ndarray, image: np.ndarray) -> None:
         band = self.band
@@ -135,7 +143,7 @@ class _Focuser:
                 places = paths / band.node_spacing - _TAPS / 2 + 1 - span[0]
                 _spread(places, band.centre * paths, _INTERPOLATOR, weights[: len(span)])
                 first = int(np.searchsorted(nodes, span[0]))
-                self.convolution.sum_into(image[batch, i], spectra, first, weights[: len(span)])
+                self._sum_into(image[batch, i], spectra, first, weights[: len(span)])
 
     def fresnel(self, scans: np.ndarray, depths: np.ndarray, image: np.ndarray) -> None:
         """Each depth from the profiles at that depth alone, with the centre frequency's phase."""
@@ -145,7 +153,14 @@ class _Focuser:
             for i, depth in enumerate(depths):
                 phase = self.band.centre * self.geometry.path(self.offsets, depth)
                 weights = np.array([[np.cos(phase), np.sin(phase)]], spectra.dtype)
-                self.convolution.sum_into(image[batch, i], spectra, i, weights)
+                self._sum_into(image[batch, i], spectra, i, weights)
+
+    def _sum_into(
+        self, out: np.ndarray, spectra: np.ndarray, first: int, weights: np.ndarray
+    ) -> None:
+        if not self.within.all():
+            weights *= self.within
+        self.convolution.sum_into(out, spectra, first, weights)
 
     def _nodes_for(self, depth: float) -> np.ndarray:
         ends = self.geometry.path(self.offsets[[0, -1], [0, -1]], depth) / self.band.node_spacing

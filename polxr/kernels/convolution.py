@@ -40,12 +40,13 @@ class _FourierAxis:
 
     def transform(self, kind: str, planes: np.ndarray, axis: int) -> np.ndarray:
         if kind == "kernel":
-            return np.fft.hfft(planes, self._period, axis).take(range(self._size), axis)
+            return np.split(np.fft.hfft(planes, self._period, axis), [self._size], axis)[0]
         if kind == "data":
             terms = np.fft.rfft(planes, self._period, axis)
             return np.concatenate([terms.real, terms.imag], axis)
         real, imaginary = np.split(planes, 2, axis)
-        return np.fft.irfft(real + 1j * imaginary, self._period, axis).take(range(self._size), axis)
+        whole_period = np.fft.irfft(real + 1j * imaginary, self._period, axis)
+        return np.split(whole_period, [self._size], axis)[0]
 
 
 class EvenConvolution:
