@@ -43,7 +43,7 @@ def mixed():
     """Complex, real and class variables, over extra dimensions and none."""
     s = scattering().expand_dims(time=np.array(["2020-01-01", "2021-01-01"], "M8[ns]"))
     classes = (image(0) + np.arange(7)).astype("u1").assign_attrs(flag_meanings="a b")
-    variables = {"s": s, "power": image(np.nan).T.assign_attrs(units="1"), "kind": classes}
+    variables = {"s": s, "power": image(np.nan).T.assign_attrs(scale_factor=2.0), "kind": classes}
     variables |= {"valid": image() > 0, "centres": ("class", np.float32([1, 2])), "count": 3}
     coords = {"range": 0.1 * np.arange(7), "height": image(2), "site": "Zürich"}
     return xr.Dataset(variables, coords, {"wavelength": 0.24, "note": "<a> & é"})
@@ -103,6 +103,17 @@ def test_cog_as_gdal_sees_it(tmp_path):
         assert np.isnan(gdal.nodata)
         assert gdal.tags()["double#long_name"] == powers.double.long_name
         np.testing.assert_array_equal(gdal.read(), powers.to_dataarray())
+
+
+def test_overviews_are_means_of_valid_pixels(tmp_path):
+    values = np.random.default_rng(0).random((5, 1027), "f4")
+    values[0, 0] = values[2:4, 2:4] = np.nan
+    data = xr.DataArray(values, dims=("azimuth", "range"))
+    px.write(data, tmp_path / "a.tif")
+    for level in range(2):
+        data = data.coarsen(azimuth=2, range=2, boundary="pad").mean()
+        with gdal_open(tmp_path / "a.tif", overview_level=level) as gdal:
+            np.testing.assert_allclose(gdal.read(1), data, rtol=1e-6)
 
 
 def test_classes_are_never_averaged(tmp_path):

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import products as make
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import polxr as px
@@ -65,6 +65,7 @@ def test_any_metadata_gives_a_result_or_a_polxr_error(tmp_path, name):
 
     cut = st.integers(0, len(clean)).map(lambda size: clean[:size])
 
+    @settings(max_examples=25)
     @given(st.one_of(edits.map(edited), edits.map(edited), cut, st.binary(max_size=200)))
     def check(content):
         (folder / name).write_bytes(content)

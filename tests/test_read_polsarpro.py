@@ -155,7 +155,8 @@ def test_a_result_in_the_folder_opens_alone(tmp_path):
 def test_radar_geometry_needs_no_gdal_or_hdf5(tmp_path):
     polsarpro_folder(tmp_path / "S2", s2_images(), more="map info = {UTM,1,1,0,0,1,1,30,North}")
     script = (
-        "import sys, polxr as px; px.write(px.open('S2'), 'copy'); px.open('copy').load();"
+        "import sys, xarray, polxr as px; px.open('S2').polxr.write('copy');"
+        "px.open('copy').load();"
         "print(sorted({'rasterio', 'rioxarray', 'h5py'} & set(sys.modules)))"
     )
     ran = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)

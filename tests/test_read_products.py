@@ -37,7 +37,7 @@ def test_any_way_in_and_any_letter_case(tmp_path, name):
             xr.testing.assert_identical(px.open(path), clean)
 
 
-@pytest.mark.parametrize("how", make.RESAVED)
+@pytest.mark.parametrize("how", ["bom", "utf-16", "utf-16-be"])
 @pytest.mark.parametrize("name", [name for name in BUILDERS if name != "palsar"])
 def test_text_as_editors_save_it(tmp_path, name, how):
     clean = px.open(BUILDERS[name](tmp_path)).load()
@@ -90,6 +90,7 @@ def test_radarsat2_geometry(tmp_path):
         ("product.xml", "imagery_HH.tif", "memory://imagery_HH.tif", "outside its folder"),
         ("product.xml", "imagery_HH.tif", "lutBeta.xml", "not a TIFF"),
         ("product.xml", "lutSigma.xml", "lost.xml", "lacks lost.xml.*calibration='none'"),
+        ("product.xml", '<product xmlns="http://www.rsi.ca/rs2/', "<", "not valid XML"),
         ("lutSigma.xml", " 106.0", "", "gain for each of 7 columns"),
     ],
 )

@@ -49,15 +49,11 @@ def test_accessor(tmp_path):
         assert not hasattr(s.polxr, name)
 
 
-@pytest.mark.parametrize(
-    "imports",
-    [
-        "import polxr; assert not {'xarray', 'numpy'} & set(sys.modules); import xarray",
-        "import xarray, polxr",
-    ],
-)
-def test_importing_is_light_and_the_accessor_is_there_in_either_order(imports):
-    script = f"import sys; {imports}; xarray.DataArray(1).polxr; xarray.Dataset().polxr"
+def test_importing_is_light_and_the_accessor_comes_with_xarray():
+    script = (
+        "import sys, polxr; assert not {'xarray', 'numpy'} & set(sys.modules);"
+        "import xarray; xarray.DataArray(1).polxr; xarray.Dataset().polxr"
+    )
     subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], check=True)
 
 

@@ -48,6 +48,11 @@ class Geometry:
         return _RADAR_PLANE if self.transform is None else ("y", "x")
 
 
+def few(count: int) -> list[int]:
+    """Indices spread over a side of a grid, ends included: enough for control points."""
+    return np.unique(np.linspace(0, count - 1, 11, dtype=int)).tolist()
+
+
 def radar_coords(azimuth: Any, slant_range: Any, incidence: Any = None) -> dict[str, Any]:
     coords = {
         "azimuth": ("azimuth", azimuth, {"long_name": "distance along track", "units": "m"}),

@@ -18,7 +18,7 @@ from polxr.io.bands import Band
 from polxr.io.files import children
 from polxr.io.location import Location
 from polxr.io.raw import RawImage
-from polxr.io.text import number, optional_number, read_text, whole_number
+from polxr.io.text import fill_value, number, read_text, whole_number
 
 TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12: "u2", 13: "u4"}
 _FIELD = re.compile(r"^([^=\n;]+)=[ \t]*(\{[^{}]*\}|.*)", re.MULTILINE)
@@ -38,7 +38,7 @@ class Header:
 
     @property
     def fill(self) -> float | None:
-        return optional_number(self.fields.get("data ignore value"))
+        return fill_value(self.fields.get("data ignore value"))
 
     def image(self, path: Path) -> RawImage:
         return RawImage(path, self.shape, self.dtype, self.offset)

@@ -14,7 +14,7 @@ from polxr.errors import InputError, import_extra
 from polxr.io import snap
 from polxr.io.files import CLASSIC_NETCDF, HDF5, head, sole
 from polxr.io.location import Location, local_entry
-from polxr.io.text import optional_number
+from polxr.io.text import fill_value
 from polxr.io.variables import VariableSource, as_polarimetric, tiled_dims, with_identity
 
 VERSION = 1
@@ -55,6 +55,7 @@ def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
                 variable.data = lazy(source(name, variable), _chunks(variable, chunks))
             variable.encoding = {}
             variable.attrs.pop("_FillValue", None)
+    dataset.attrs.pop(MARK, None)
     if mark is None:
         return as_polarimetric(geo.link_grid_mapping(dataset))
     return _as_written(dataset, mark)
@@ -82,6 +83,7 @@ def _mark(path: Path, dataset: xr.Dataset) -> dict[str, Any] | None:
     try:
         mark = json.loads(dataset.attrs[MARK])
         known = {key: mark[key] for key in ("format", "run", "type", "name")}
+        known["scaled"] = list(mark["scaled"])
         known |= {"variables": dict(mark["variables"]), "coordinates": list(mark["coordinates"])}
     except (ValueError, LookupError, TypeError, RecursionError) as error:
         raise InputError(f"polxr's record in {path} is damaged: {error!r:.200}") from error
@@ -91,12 +93,15 @@ def _mark(path: Path, dataset: xr.Dataset) -> dict[str, Any] | None:
     same = {name: set(dims) for name, dims in known["variables"].items()} == {
         name: set(variable.dims) for name, variable in dataset.variables.items()
     }
-    return known if same and not any(map(_is_coded, dataset.variables.values())) else None
+    fills = {fill_value(item.attrs.get("_FillValue")) for item in dataset.variables.values()}
+    recoded = fills - {None} or any(name not in known["scaled"] for name in scaled(dataset))
+    return known if same and not recoded else None
 
 
-def _is_coded(variable: xr.Variable) -> bool:
-    filled = optional_number(variable.attrs.get("_FillValue")) is not None
-    return filled or bool({"scale_factor", "add_offset"} & set(variable.attrs))
+def scaled(dataset: xr.Dataset) -> list[Any]:
+    """The variables whose attributes say that their numbers are not their values."""
+    marks = {"scale_factor", "add_offset"}
+    return [name for name, variable in dataset.variables.items() if marks & set(variable.attrs)]
 
 
 def _chunks(variable: xr.Variable, chunks: Chunks) -> tuple[int, ...]:
@@ -112,5 +117,4 @@ def _as_written(dataset: xr.Dataset, mark: dict[str, Any]) -> xr.DataArray | xr.
         name: dataset.variables[name].transpose(*dims) for name, dims in mark["variables"].items()
     }
     coords = {name: arrays.pop(name) for name in mark["coordinates"] if name in arrays}
-    attrs = {name: value for name, value in dataset.attrs.items() if name != MARK}
-    return with_identity(geo.link_grid_mapping(xr.Dataset(arrays, coords, attrs)), mark)
+    return with_identity(geo.link_grid_mapping(xr.Dataset(arrays, coords, dataset.attrs)), mark)

@@ -11,7 +11,7 @@ import xarray as xr
 from affine import Affine
 from dask.tokenize import tokenize
 
-from polxr.core.images import LIGHT_SPEED, ControlPoint, Geometry, labelled_image, radar_coords
+from polxr.core.images import LIGHT_SPEED, ControlPoint, Geometry, few, labelled_image, radar_coords
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Region, Source, Stack, shape_of
 from polxr.errors import InputError
@@ -19,12 +19,11 @@ from polxr.io.bands import Band, stacked
 from polxr.io.files import listed, sole
 from polxr.io.location import Location, local_entry
 from polxr.io.samples import Masked, Trimmed
-from polxr.io.text import optional_number, utc_time
+from polxr.io.text import fill_value, optional_number, utc_time
 
 # Early products call the group of an RSLC "SLC".
 _IMAGES = ("RSLC/swaths", "SLC/swaths", "GSLC/grids", "GCOV/grids")
 _OUTSIDE = 255  # in the mask of a geocoded product, where 0 is invalid
-_MOST_POINTS = 11  # on a side
 
 
 def recognise(location: Location) -> Path | None:
@@ -110,7 +109,7 @@ def _stack(path: Path, group: h5py.Group) -> tuple[Source, list[str], dict[str, 
 
 
 def _fill(dataset: h5py.Dataset) -> float | None:
-    return optional_number(np.ravel(dataset.attrs.get("_FillValue", np.nan))[0])
+    return fill_value(np.ravel(dataset.attrs.get("_FillValue", np.nan))[0])
 
 
 def _in_radar_geometry(
@@ -164,11 +163,10 @@ def _geolocation(
     x, y, incidence = (grid[name][level] for name in cubes)
     rows = (at_times - times[0]) / (times[-1] - times[0]) * (len(times) - 1) + 0.5
     columns = (at_ranges - ranges[0]) / (ranges[-1] - ranges[0]) * (len(ranges) - 1) + 0.5
-    down, across = (np.unique(np.linspace(0, n - 1, _MOST_POINTS, dtype=int)) for n in x.shape)
     points = [
         ControlPoint(rows[i], columns[j], x[i, j], y[i, j], heights[level])
-        for i in down
-        for j in across
+        for i in few(len(rows))
+        for j in few(len(columns))
         if np.isfinite(x[i, j] + y[i, j]) and _figure(grid, "epsg") in (None, 4326)
     ]
     centre = np.abs(rows - len(times) / 2).argmin(), np.abs(columns - len(ranges) / 2).argmin()

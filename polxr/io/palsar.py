@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from polxr.core.images import ControlPoint, Geometry, labelled_image, radar_coords
+from polxr.core.images import ControlPoint, Geometry, few, labelled_image, radar_coords
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Source, Stack
 from polxr.errors import InputError, MissingFileError
@@ -27,7 +27,6 @@ _DESCRIPTOR_BYTES = 720
 _SUMMARY, _RADIOMETRIC = 10, 50  # types of record in the leader
 _LEVEL_11_DB = -32.0  # JAXA: σ⁰ = 10 log(I² + Q²) + CF − 32 dB
 _PREFIX_BYTES = 216  # as far as it is read
-_ROWS_OF_POINTS = 11
 
 
 def recognise(location: Location) -> tuple[Path, str] | None:
@@ -126,7 +125,7 @@ def _geometry(path: Path, image: ComplexRecords, summary: bytes) -> tuple[Geomet
     rows, columns = image.shape
     prefixes = {}
     with path.open("rb") as file:
-        for row in np.unique(np.linspace(0, rows - 1, _ROWS_OF_POINTS, dtype=int)).tolist():
+        for row in few(rows):
             file.seek(_DESCRIPTOR_BYTES + row * 4 * image.numbers.shape[1])
             prefixes[row] = file.read(_PREFIX_BYTES)
     points = []

@@ -38,8 +38,11 @@ def recognise(location: Location) -> Path | None:
     ):
         return path
     if path.is_dir() or path.name.lower().startswith(("imagery_", "lut")):
-        document = children(path if path.is_dir() else path.parent).get("product.xml")
-        return document if document and mentions(document, "/rs2/prod/") else None
+        files = children(path if path.is_dir() else path.parent)
+        # Even a damaged one: otherwise the images would open as plain, uncalibrated GeoTIFFs.
+        has_images = any(name.startswith("imagery_") for name in files)
+        if (document := files.get("product.xml")) and (has_images or mentions(document, "/rs2/")):
+            return document
     return None
 
 

@@ -5,11 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 from affine import Affine
 
-from polxr.core.images import LIGHT_SPEED, ControlPoint, Geometry
+from polxr.core.images import LIGHT_SPEED, ControlPoint, Geometry, few
 from polxr.core.sources import Chunks, Source, whole
 from polxr.errors import InputError, MissingFileError
 from polxr.io import envi
@@ -17,12 +16,11 @@ from polxr.io.bands import Band, opened, parse
 from polxr.io.files import children, member, members, sole
 from polxr.io.location import Location
 from polxr.io.markup import Node, mentions, read_xml
-from polxr.io.text import number, optional_number, utc_time
+from polxr.io.text import fill_value, number, optional_number, utc_time
 
 _ABSTRACT = "Abstracted_Metadata"
 _UNKNOWN = 99999  # SNAP's mark for a figure that it lacks
 _EXPORTED_PLANES = (("y", "x"), ("lat", "lon"), ("lat_intern", "lon_intern"))
-_MOST_POINTS = 11  # on a side
 
 
 class _TiePoints(NamedTuple):
@@ -83,7 +81,7 @@ def _band(info: Node, reference: str) -> Band:
     return Band(
         name,
         _image(info.path, reference),
-        info.optional_number("NO_DATA_VALUE") if filled else None,
+        fill_value(info.optional("NO_DATA_VALUE")) if filled else None,
         info.number("SCALING_FACTOR") if info.optional("SCALING_FACTOR") else 1,
         info.number("SCALING_OFFSET") if info.optional("SCALING_OFFSET") else 0,
     )
@@ -123,7 +121,7 @@ def _points(grids: Mapping[str, _TiePoints]) -> list[ControlPoint]:
         return []
     _, (top, left), (down, across) = grids["latitude"]
     y, x = (grid.values.read(whole(grid.values.shape)) for _, grid in sorted(grids.items()))
-    rows, columns = (np.unique(np.linspace(0, n - 1, _MOST_POINTS, dtype=int)) for n in y.shape)
+    rows, columns = map(few, y.shape)
     return [
         ControlPoint(top + i * down, left + j * across, x.item(i, j), y.item(i, j))
         for i in rows
@@ -185,7 +183,7 @@ def read_export(
         Band(
             str(name),
             source(name, array.variable),
-            optional_number(array.attrs.get("_FillValue")),
+            fill_value(array.attrs.get("_FillValue")),
             float(array.attrs.get("scale_factor", 1)),
             float(array.attrs.get("add_offset", 0)),
         )

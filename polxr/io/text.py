@@ -62,7 +62,13 @@ def number(text: str | None, what: str) -> float:
 
 
 def optional_number(text: object) -> float | None:
-    """The finite number that `text` spells, if it does."""
+    """The number that `text` spells, if it is one that a radar product could mean."""
+    value = fill_value(text)
+    return value if not value or 1e-30 < abs(value) < 1e30 else None
+
+
+def fill_value(text: object) -> float | None:
+    """The finite number that `text` spells, however large."""
     try:
         value = float(str(text))
     except ValueError:

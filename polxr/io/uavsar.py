@@ -92,7 +92,9 @@ def _kind(annotation: Annotation, asked: str | None) -> str:
             "polxr needs the annotation that lists MLC or GRD cross products."
         )
     if not kinds:
-        raise InputError(f"{path} does not list six {(asked or 'mlc or grd').upper()} images.")
+        raise InputError(
+            f"{path} does not list six {asked.upper() if asked else 'MLC or GRD'} images."
+        )
     here = (k for k in kinds if any(member(path.parent, name) for name in annotation.images(k)))
     return next(here, kinds[0])
 

@@ -1,7 +1,9 @@
 """Cloud-optimised GeoTIFF."""
 
 import itertools
-from collections.abc import Sequence
+import shutil
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ from polxr.io.export.staging import Data, Format
 from polxr.io.flat import FlatBand, Record, flatten, images_in, record_of
 from polxr.io.tiff import DOMAIN, RECORD, is_tiff, quietly_open, read_tiff
 
-_WINDOW_SAMPLES = 2 << 20
+_WINDOW_SAMPLES = 1 << 20
 _CACHE_BYTES = 64 << 20
 
 
@@ -43,58 +45,57 @@ def _sample_type(bands: Sequence[FlatBand]) -> np.dtype:
     return np.result_type(dtype, {"b": np.uint8, "f": np.float32}.get(dtype.kind, dtype))
 
 
-def _block(bands: Sequence[FlatBand]) -> int:
-    """The side of a tile, which holds every band."""
-    return 512 if len(bands) <= 32 else 128
-
-
 def _export(data: Data, path: Path, run: str, compress: bool) -> None:
-    """GDAL makes a COG only by copying, so a plain tiled file comes first."""
-    bands, plain = bands_of(data), path.with_suffix(".tif")
-    continuous = all(b.variable.dtype.kind == "f" and not _is_classes(b) for b in bands)
-    options = {
-        "compress": "DEFLATE" if compress else "NONE",
-        "overview_resampling": "AVERAGE" if continuous else "NEAREST",
-        "bigtiff": "IF_SAFER",
-        "copy_src_mdd": "YES",
-    }
+    """GDAL makes a COG only by copying, so plain tiled files come first."""
+    bands, scratch = bands_of(data), path.with_suffix(".levels")
+    profile, plain = _profile(bands), scratch / "image.tif"
+    options = {"compress": "DEFLATE" if compress else "NONE", "blocksize": profile["blockxsize"]}
     if compress and _sample_type(bands).kind != "c":
         options["predictor"] = "YES"
+    continuous = all(band.variable.dtype.kind == "f" and not _is_classes(band) for band in bands)
+    scratch.mkdir()
     try:
         with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_PAM_ENABLED="NO"):
-            with quietly_open(plain, "w", **_profile(data, bands)) as file:
+            with quietly_open(plain, "w", **profile, **_georeferencing(data)) as file:
                 _describe(file, data, bands)
                 file.update_tags(ns=DOMAIN, **{RECORD: record_of(data, bands, run)})
-                _fill(file, bands)
+                _fill(file, partial(_read, bands, file.dtypes[0]))
+            _add_overviews(plain, profile, _averaged if continuous else _sampled)
             with quietly_open(plain) as file:
-                rasterio.shutil.copy(file, path, driver="COG", blocksize=_block(bands), **options)
+                rasterio.shutil.copy(
+                    file, path, driver="COG", bigtiff="IF_SAFER", copy_src_mdd="YES", **options
+                )
     except (CPLE_BaseError, rasterio.errors.RasterioError) as error:
         raise StorageError(f"GDAL could not write in {path.parent.parent}: {error}") from error
     finally:
-        plain.unlink(missing_ok=True)
+        shutil.rmtree(scratch)
     read_tiff(path)  # GDAL only logs some failures to write, such as a full disk
 
 
-def _profile(data: Data, bands: Sequence[FlatBand]) -> dict[str, Any]:
-    geometry, dtype = geometry_of(data), _sample_type(bands)
+def _profile(bands: Sequence[FlatBand]) -> dict[str, Any]:
+    dtype = _sample_type(bands)
     classes = all(map(_is_classes, bands)) and dtype.kind == "u"
     height, width = bands[0].variable.shape[-2:]
+    side = 512 if len(bands) <= 32 else 128  # a tile holds every band
     return {
         "height": height,
         "width": width,
         "count": len(bands),
         "dtype": dtype.name,
         "nodata": np.nan if dtype.kind in "fc" else 0 if classes else None,
-        "crs": geometry.crs,
-        "transform": geometry.transform,
-        "gcps": [GroundControlPoint(*point) for point in geometry.points] or None,
         "tiled": True,
-        "blockxsize": _block(bands),
-        "blockysize": _block(bands),
+        "blockxsize": side,
+        "blockysize": side,
         "interleave": "pixel",
         "photometric": "MINISBLACK",
         "bigtiff": "YES",
     }
+
+
+def _georeferencing(data: Data) -> dict[str, Any]:
+    geometry = geometry_of(data)
+    points = [GroundControlPoint(*point) for point in geometry.points]
+    return {"crs": geometry.crs, "transform": geometry.transform, "gcps": points or None}
 
 
 def _describe(file: Any, data: Data, bands: Sequence[FlatBand]) -> None:
@@ -108,18 +109,61 @@ def _describe(file: Any, data: Data, bands: Sequence[FlatBand]) -> None:
     file.update_tags(**tags)
 
 
-def _fill(file: Any, bands: Sequence[FlatBand]) -> None:
+def _fill(file: Any, read: Callable[[slice, slice], np.ndarray], share: int = 1) -> None:
+    """Write whole tiles, as many at a time as fit in a `share` of the window."""
     side, _ = file.block_shapes[0]
-    steps = (side, side * max(_WINDOW_SAMPLES // (side**2 * len(bands)), 1))
+    steps = (side, side * max(_WINDOW_SAMPLES // (share * side**2 * file.count), 1))
     parts = [
         [slice(start, min(start + step, size)) for start in range(0, size, step)]
         for size, step in zip(file.shape, steps, strict=True)
     ]
     for window in itertools.product(*parts):
-        block = np.empty((len(bands), *shape_of(window)), file.dtypes[0])
-        for plane, band in zip(block, bands, strict=True):
-            plane[...] = band.read(*window)
-        file.write(block, window=tuple((part.start, part.stop) for part in window))
+        file.write(read(*window), window=tuple((part.start, part.stop) for part in window))
+
+
+def _read(bands: Sequence[FlatBand], dtype: str, *window: slice) -> np.ndarray:
+    block = np.empty((len(bands), *shape_of(window)), dtype)
+    for plane, band in zip(block, bands, strict=True):
+        plane[...] = band.read(*window)
+    return block
+
+
+_Halve = Callable[[np.ndarray], np.ndarray]
+
+
+def _add_overviews(path: Path, profile: dict[str, Any], halve: _Halve) -> None:
+    """Each level is the .ovr of the one before. GDAL's own resampling takes many times longer."""
+    if max(profile["height"], profile["width"]) <= profile["blockxsize"]:
+        return
+    overview = path.with_name(f"{path.name}.ovr")
+    profile = profile | {side: -(-profile[side] // 2) for side in ("height", "width")}
+    with quietly_open(path) as finer, quietly_open(overview, "w", **profile) as file:
+
+        def read(*window: slice) -> np.ndarray:
+            sides = zip(window, finer.shape, strict=True)
+            doubled = tuple((2 * part.start, min(2 * part.stop, size)) for part, size in sides)
+            return np.stack([halve(plane) for plane in finer.read(window=doubled)])
+
+        _fill(file, read, share=4)
+    _add_overviews(overview, profile, halve)
+
+
+def _sampled(plane: np.ndarray) -> np.ndarray:
+    return plane[::2, ::2]
+
+
+def _averaged(plane: np.ndarray) -> np.ndarray:
+    """The mean of the valid pixels among each four."""
+    plane = np.pad(plane, [(0, size % 2) for size in plane.shape], constant_values=np.nan)
+    valid = np.isfinite(plane)
+    plane[~valid] = 0
+    with np.errstate(invalid="ignore", over="ignore"):
+        return _summed(plane) / _summed(valid.view(np.uint8))
+
+
+def _summed(plane: np.ndarray) -> np.ndarray:
+    rows = plane[::2] + plane[1::2]
+    return rows[:, ::2] + rows[:, 1::2]
 
 
 def _run_of(path: Path) -> str | None:

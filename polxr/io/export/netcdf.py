@@ -32,6 +32,7 @@ def _export(data: Data, path: Path, run: str, compress: bool) -> None:
     record = {"format": netcdf.VERSION, "run": run, **identity(data)}
     record["variables"] = {name: variable.dims for name, variable in dataset.variables.items()}
     record["coordinates"] = list(dataset.coords)
+    record["scaled"] = netcdf.scaled(dataset)
     small = dataset.drop_vars(large).compute(scheduler="synchronous")
     small.attrs = _storable(dataset.attrs) | {netcdf.MARK: json.dumps(record)}
     for name, variable in small.variables.items():
