@@ -1,7 +1,7 @@
 """ALOS PALSAR and ALOS-2 PALSAR-2 level 1.1 products in JAXA's CEOS format.
 
 Positions are bytes from the start of a record. GDAL's driver assumes the first satellite's
-record prefix, reads no calibration, and gives each row one row late, so the files are read here.
+record prefix and reads no calibration, so the files are read here.
 """
 
 import re
