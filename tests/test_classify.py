@@ -113,7 +113,7 @@ def test_reports_convergence(scene, caplog):
 def test_anisotropy_splits_regions_of_equal_entropy_alpha_and_power():
     # The even matrix is turned away from the first axis until its alpha is that of the other.
     t = regions([0.787, 0.1065, 0.1065], [0.68, 0.31, 0.01], looks=400)
-    t[:, :, :24] = turned(t[:, :, :24], 13.9)
+    t[:, :, :24] = turned(t[:, :, :24], 16.4)
     found = px.h_a_alpha(t)
     left, right = (found.isel(range=half).mean() for half in (slice(24), slice(24, None)))
     assert abs(left.entropy - right.entropy) < 0.01 and abs(left.alpha - right.alpha) < 0.5

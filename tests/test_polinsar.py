@@ -185,8 +185,9 @@ def test_height_from_100_looks():
 @pytest.mark.parametrize("kz", [0.1, -0.1])
 def test_height_of_two_layers_from_their_phases(model, kz):
     m = labelled(point_centres((3.0, 3.0 + 15 * kz), 30, 100))
-    if model == "phase":  # it needs signal in every channel
-        m = labelled(point_centres((3.0, 3.0 + 7 * kz, 3.0 + 15 * kz), 40, 100))
+    if model == "phase":  # it needs signal in every channel, so add a layer midway
+        cross = np.diag(0.9 * np.exp(1j * (3.0 + kz * np.array([7, 0, 15]))))
+        m = labelled(np.block([[np.eye(3), cross], [cross.conj(), np.eye(3)]]))
     found = polinsar.forest_height(m, kz=kz, model=model)
     assert_allclose(found.height, 15, atol=0.5)
     assert_allclose(found.ground_phase, np.degrees(3.0), atol=2)

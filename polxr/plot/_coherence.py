@@ -34,7 +34,7 @@ def coherence_region(
     holds are averaged, so select one stand first.
     """
     matrices = coherency(data, second)
-    matrix = matrices.mean(grid_dims(matrices), dtype=float).compute()
+    matrix = matrices.mean(grid_dims(matrices), dtype=float).astype(float).compute()
     optimal = optimal_coherence(matrix).to_dataarray().values
     if not np.isfinite(optimal).all():
         raise InputError(

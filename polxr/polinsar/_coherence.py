@@ -138,7 +138,8 @@ def _esprit(centres: int, matrices: np.ndarray) -> np.ndarray:
 
 def phase_factors(centres: int, matrices: np.ndarray) -> np.ndarray:
     """ESPRIT's eigenvalues for a (element, ...) block, in order of rising phase."""
-    planes = np.ascontiguousarray(matrices).reshape(len(matrices), -1)
-    factors = np.empty((centres, planes.shape[1]), np.result_type(planes, np.complex64))
+    planes = np.array(matrices, float, order="C").reshape(len(matrices), -1)
+    factors = np.empty((centres, planes.shape[1]), complex)
     esprit_kernel.esprit(planes, factors)
-    return factors.reshape(centres, *matrices.shape[1:])
+    dtype = np.result_type(matrices, np.complex64)
+    return factors.astype(dtype).reshape(centres, *matrices.shape[1:])

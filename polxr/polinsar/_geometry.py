@@ -90,6 +90,8 @@ def _slant_range(data: xr.DataArray, near_range: Any, range_spacing: Any) -> np.
                 "'range' is in metres already: leave out near_range and range_spacing."
             )
         return positions
+    if (units := data["range"].attrs.get("units", "1")) not in ("1", "pixel"):
+        raise InputError(f"'range' must be in metres ('m') or number the pixels, not in {units!r}.")
     if near_range is None or range_spacing is None:
         raise InputError("'range' is not in metres, so give both near_range and range_spacing.")
     _check(True, near_range=near_range, range_spacing=range_spacing)
@@ -106,8 +108,6 @@ def remove_flat_earth(data: xr.DataArray, flat_earth: PerPixel) -> xr.DataArray:
     if (kind := layout_of(data).kind) not in (Kind.SCATTERING, Kind.DUAL_SCATTERING):
         raise InputError(f"remove_flat_earth needs the second image's channels, not {kind.value}.")
     phase = per_pixel(flat_earth, data, "flat_earth")
-    if isinstance(flat_earth, xr.DataArray) and flat_earth.attrs.get("units") in ("rad", "radian"):
-        raise InputError("flat_earth is in radians, but angles are in degrees here.")
     labels = list(data["pol"].values)
     turned = map_pixels(_turned, data, phase, like=data, count=len(labels), dtype=data.dtype)
     return on_grid(turned, data, pol=labels).rename(data.name).assign_attrs(data.attrs)

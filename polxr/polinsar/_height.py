@@ -78,8 +78,8 @@ def _height(invert: Any, planes: np.ndarray, kz: Any, *incidence: Any) -> np.nda
 
 
 def _three_stage(lines: np.ndarray, kz: np.ndarray, incidence: Any = None) -> list[np.ndarray]:
-    out = np.empty((3, kz.size), lines.dtype)
-    flat = np.ascontiguousarray(lines).reshape(len(lines), -1)
+    out = np.empty((3, kz.size))
+    flat = np.array(lines, float, order="C").reshape(len(lines), -1)
     forest.three_stage(flat, np.array(kz, float).ravel(), out)
     height, ground, loss = out.reshape(3, *kz.shape)
     if incidence is None:

@@ -43,8 +43,8 @@ def forest_pair(
     if len(shape) != 2 or not all(isinstance(n, int | np.integer) and n > 0 for n in shape):
         raise InputError(f"size must be a positive whole number or a pair of them, not {size!r}.")
     shape = (int(shape[0]), int(shape[1]))
-    fields = _field(shape, "height", height), _field(shape, "kz", kz)
-    fields += (_field(shape, "ground_phase", ground_phase),)
+    given = {"height": height, "kz": kz, "ground_phase": ground_phase}
+    fields = tuple(_field(shape, name, value) for name, value in given.items())
     if (fields[0] < 0).any():
         raise InputError("height cannot be negative.")
     _check(0, math.inf, extinction=extinction, ground_ratio=ground_ratio)
