@@ -49,7 +49,7 @@ class ChunkedSource(Source):
         try:
             for index, chunk, part in chunks_touched(region, layout.chunks):
                 file, within = self.opened.store / layout.key(index), relative(part, chunk)
-                part_of_out = out[(*relative(part, region), ...)]
+                part_of_out = out[relative(part, region)] if region else out
                 if self.ranges:
                     raw.read_region(file, layout.chunks, layout.dtype, 0, within, part_of_out)
                 else:
