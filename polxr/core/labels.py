@@ -11,6 +11,8 @@ from polxr.errors import InputError
 
 CHANNELS: tuple[str, ...] = ("HH", "HV", "VH", "VV")
 MATRIX_DIMS = ("pol", "element")
+WHOLE_DIMS = (*MATRIX_DIMS, "component", "row", "col")
+"""Short, labelled dimensions whose values belong together in one pixel."""
 
 
 def element_labels(letter: str, size: int) -> tuple[str, ...]:

@@ -11,10 +11,11 @@ import numpy as np
 import xarray as xr
 
 from polxr.core import declaration
+from polxr.core.images import LIGHT_SPEED
 from polxr.errors import InputError
 from polxr.fmcw import _checks, _scan
 from polxr.fmcw._along import distance_coordinate, labelled
-from polxr.fmcw._sweep import SPEED_OF_LIGHT, Taper, past_unambiguous_range, sweep_weights
+from polxr.fmcw._sweep import Taper, past_unambiguous_range, sweep_weights
 from polxr.kernels import backprojection
 
 _BLOCK_VOXELS = 1 << 18  # of each channel
@@ -50,7 +51,7 @@ def focus(
     air_gap = _checks.number("air_gap", air_gap, least=0)
     frequencies, depths = sweeps["frequency"].values, _distances(distances)
     _check_reach(depths, frequencies, index, air_gap)
-    wavelength = SPEED_OF_LIGHT / frequencies[-1] / (1 if air_gap else index)
+    wavelength = LIGHT_SPEED / frequencies[-1] / (1 if air_gap else index)
     sweeps, scanned = _regular_scan(sweeps, wavelength, depths + air_gap)
 
     *_, row_step, column_step = 0.0, *(_scan.step_of(sweeps[name].values) for name in scanned)
@@ -62,7 +63,7 @@ def focus(
     weights = sweep_weights(frequencies, taper, _checks.checked_delay(delay))
     function = partial(
         backprojection.focus,
-        band=backprojection.Band(4 * np.pi * frequencies / SPEED_OF_LIGHT, weights),
+        band=backprojection.Band(4 * np.pi * frequencies / LIGHT_SPEED, weights),
         geometry=geometry,
         exact=method == "exact",
     )
@@ -108,7 +109,7 @@ def _check_reach(depths: np.ndarray, frequencies: np.ndarray, index: float, gap:
         raise InputError(f"A distance of {depths.min():g} m is behind the antennas.")
     if len(frequencies) > 1:
         step = float(np.median(np.diff(frequencies)))
-        past_surface = SPEED_OF_LIGHT / (2 * step) - gap
+        past_surface = LIGHT_SPEED / (2 * step) - gap
         limit = past_surface / (index if past_surface > 0 else 1)
         if depths.max() > limit:
             raise past_unambiguous_range(depths.max(), limit, step)
@@ -139,7 +140,7 @@ def _warn_of_migration(
 ) -> None:
     edge = math.hypot(*(np.ptp(sweeps[dim].values) / 2 for dim in scanned))
     middle, corner = geometry.path(np.array([0, min(edge, geometry.reach)]), depth)
-    cells = (corner - middle) * 2 * np.ptp(sweeps["frequency"].values) / SPEED_OF_LIGHT
+    cells = (corner - middle) * 2 * np.ptp(sweeps["frequency"].values) / LIGHT_SPEED
     moves = f"At {depth:.3g} m an echo moves {cells:.1f} range cells across the scan."
     if method == "fresnel" and cells > 1:
         _log.warning(

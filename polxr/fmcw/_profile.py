@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.declaration import method
+from polxr.core.images import LIGHT_SPEED
 from polxr.errors import InputError
 from polxr.fmcw import _checks
 from polxr.fmcw._along import distance_coordinate, transformed
-from polxr.fmcw._sweep import SPEED_OF_LIGHT, Taper, past_unambiguous_range, sweep_weights
+from polxr.fmcw._sweep import Taper, past_unambiguous_range, sweep_weights
 
 
 @method(accepts=None, raster=False, namespace="fmcw")
@@ -36,7 +37,7 @@ def range_profile(
         raise InputError(f"padding must be a whole number of at least 1, not {padding!r}.")
     frequencies = sweeps["frequency"].values
     step, size = _even_step(frequencies), len(frequencies) * int(padding)
-    speed = SPEED_OF_LIGHT / _checks.refractive_index(permittivity)
+    speed = LIGHT_SPEED / _checks.refractive_index(permittivity)
     limit = speed / (2 * step)
     distances = np.arange(size) * limit / size
     if max_distance is not None:

@@ -5,10 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from polxr.core.images import LIGHT_SPEED
 from polxr.errors import InputError
 from polxr.fmcw._checks import LOWEST_FREQUENCY, number, refractive_index
-
-SPEED_OF_LIGHT = 299_792_458.0
 
 Taper = Literal["none", "hann", "hamming", "blackman"]
 _COSINE_TERMS = {
@@ -47,7 +46,7 @@ class Sweep:
 
     def resolution(self, *, permittivity: float = 1.0) -> float:
         """The range resolution c/(2B√ε), in metres."""
-        return SPEED_OF_LIGHT / (2 * self.bandwidth * refractive_index(permittivity))
+        return LIGHT_SPEED / (2 * self.bandwidth * refractive_index(permittivity))
 
     def unambiguous_range(
         self, samples: int, *, permittivity: float = 1.0, real: bool = False

@@ -7,12 +7,9 @@ import numpy as np
 import xarray as xr
 
 from polxr.core import geo
-from polxr.core.labels import C2, C3, CHANNELS, MATRIX_DIMS, T3, label_index
+from polxr.core.labels import C2, C3, CHANNELS, T3, WHOLE_DIMS, label_index
 from polxr.core.sources import Region, Source, Stack, lazy, source_of
 from polxr.io.location import Location
-
-# Labelled dimensions that are short and always used whole.
-_WHOLE_DIMS = (*MATRIX_DIMS, "component", "row", "col")
 
 
 class VariableSource(Source):
@@ -59,7 +56,7 @@ def with_identity(dataset: xr.Dataset, known: Mapping[str, Any]) -> xr.DataArray
 
 
 def tiled_dims(variable: xr.Variable | xr.DataArray) -> list[Hashable]:
-    return [dim for dim in variable.dims if dim not in _WHOLE_DIMS]
+    return [dim for dim in variable.dims if dim not in WHOLE_DIMS]
 
 
 def as_polarimetric(dataset: xr.Dataset) -> xr.DataArray | xr.Dataset:

@@ -112,6 +112,8 @@ def covariance(
     dual = layout_of(data).kind in DUAL
     matrix = matrices.DualCovariance if dual else matrices.Covariance
     averaged = _averaged(data, matrix, window, looks, over)
+    if dual and "pol" in data.dims:  # C11 and C22 do not say which channels they are
+        averaged.attrs["channels"] = ", ".join(data["pol"].values[list(layout_of(data).positions)])
     return averaged.rename("covariance").assign_attrs(long_name="covariance matrix", units="1")
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from polxr.core import geo
 from polxr.core.declaration import HISTORY, history_of
+from polxr.core.labels import WHOLE_DIMS
 from polxr.core.sources import Chunks, tile_shape
 from polxr.errors import InputError
 from polxr.methods import mosaic_content as content
@@ -124,7 +125,7 @@ def _images(scenes: Sequence[Any]) -> list[Any]:
 def _check_content(scenes: Sequence[Any], overlap: Overlap, resampling: Resampling) -> None:
     content.check_alike(scenes)
     first = scenes[0]
-    for dim in set(first.dims) - {"y", "x", *content.WHOLE_DIMS}:
+    for dim in set(first.dims) - {"y", "x", *WHOLE_DIMS}:
         for number, scene in enumerate(scenes, 1):
             if not np.array_equal(scene[dim], first[dim]):
                 raise InputError(f"Scene {number} differs from the first in its {dim} labels.")
@@ -172,11 +173,11 @@ def _combined(
     chunks: Chunks,
 ) -> Any:
     first, grid = scenes[0], dict(zip("yx", placements[0].target.shape, strict=True))
-    others = {d: n for d, n in first.sizes.items() if d not in (*grid, *content.WHOLE_DIMS)}
+    others = {d: n for d, n in first.sizes.items() if d not in (*grid, *WHOLE_DIMS)}
     tile = tile_shape(others | grid, chunks)
     arrays, variables = [content.variables_of(scene) for scene in scenes], {}
     for name, array in arrays[0].items():
-        dims = [dim for dim in array.dims if dim in content.WHOLE_DIMS]
+        dims = [dim for dim in array.dims if dim in WHOLE_DIMS]
         dims += [dim for dim in tile if dim in array.dims]
         parts = [each[name] for each in arrays]
         layers = [_layer(*pair, dims, coords) for pair in zip(parts, placements, strict=True)]
@@ -207,7 +208,7 @@ def _layer(
         if dim in coords
         else tuple(range(array.sizes[dim]))
         for dim in dims
-        if dim in content.WHOLE_DIMS
+        if dim in WHOLE_DIMS
     )
     nodata = array.attrs.get("_FillValue", None if array.dtype.kind in "fc" else 0)
     return Layer(array.data, placement, tuple(map(array.dims.index, dims)), labels, nodata)

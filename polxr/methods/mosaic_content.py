@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polxr.core.labels import MATRIX_DIMS
+from polxr.core.labels import MATRIX_DIMS, WHOLE_DIMS
 from polxr.errors import InputError
-
-WHOLE_DIMS = (*MATRIX_DIMS, "component", "row", "col")
-"""Labelled dimensions whose values belong together in one pixel."""
 
 _ANGLE_UNITS = re.compile(r"deg|rad|°", re.IGNORECASE)
 _ANGLE_NAMES = re.compile(r"alpha|angle|phase|orientation|(?<![a-z])(class|sense)", re.IGNORECASE)

@@ -7,10 +7,10 @@ import xarray as xr
 from dask.tokenize import tokenize
 
 from polxr.core import geo
+from polxr.core.labels import WHOLE_DIMS
 from polxr.core.sources import Reading, Region, Source, lazy, source_of
 from polxr.errors import InputError, suggestion
 from polxr.methods import regions
-from polxr.methods.mosaic_content import WHOLE_DIMS
 
 Label = float | str
 

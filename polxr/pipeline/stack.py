@@ -11,10 +11,11 @@ import xarray as xr
 from dask.tokenize import tokenize
 
 from polxr.core import geo
+from polxr.core.labels import WHOLE_DIMS
 from polxr.core.sources import Reading, Region, Source, lazy, locations_of, source_of
 from polxr.errors import InputError
 from polxr.methods.mosaic import on_one_grid
-from polxr.methods.mosaic_content import WHOLE_DIMS, check_alike, common_attrs, variables_of
+from polxr.methods.mosaic_content import check_alike, common_attrs, variables_of
 from polxr.pipeline.scenes import Scene
 
 
