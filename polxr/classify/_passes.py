@@ -22,6 +22,7 @@ from polxr.kernels import blocks, wishart
 from polxr.kernels.matrices import Coherency, DualCovariance
 
 MOST_CLASSES = 255
+MOST_BYTES_HELD = 2**30
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,12 @@ def matrices_of(data: xr.DataArray, window: Window) -> xr.DataArray:
     if ready and not any(window_reach(data, window).values()):
         return data
     return window_mean(data, DualCovariance if dual else Coherency, window)
+
+
+def held_if_small(matrices: xr.DataArray) -> xr.DataArray:
+    """Keep small scenes in the workers' memory: reading and averaging are most of a pass."""
+    small = matrices.chunks and matrices.nbytes <= MOST_BYTES_HELD and not skip_computing()
+    return matrices.copy(deep=False, data=matrices.data.persist()) if small else matrices
 
 
 def as_pixels(block: np.ndarray) -> np.ndarray:

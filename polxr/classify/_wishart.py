@@ -10,7 +10,7 @@ import xarray as xr
 
 from polxr.classify._centres import Centres
 from polxr.classify._maps import class_names
-from polxr.classify._passes import matrices_of, tally_labels, tally_rule
+from polxr.classify._passes import held_if_small, matrices_of, tally_labels, tally_rule
 from polxr.classify._rules import (
     SEEDS,
     Nearest,
@@ -23,6 +23,7 @@ from polxr.classify._rules import (
 from polxr.core.declaration import method
 from polxr.core.grids import spread_over
 from polxr.core.labels import DUAL, QUAD, layout_of
+from polxr.core.rehearsal import skip_computing
 from polxr.core.windowing import Window
 from polxr.errors import InputError
 
@@ -59,9 +60,9 @@ def wishart(
             "Use start='h_alpha' or 'h_alpha_power'."
         )
 
-    fit = _Fit(matrices, iterations, tolerance, [])
+    fit = _Fit(held_if_small(matrices), iterations, tolerance, [])
     if start == "h_alpha_power":
-        levels = span_of(tally_rule(matrices, SEEDS, by_zone).centres)
+        levels = span_of(tally_rule(fit.matrices, SEEDS, by_zone).centres)
         found = fit.run(SplitByPower(by_zone, levels), 2 * SEEDS)
     else:
         found = fit.run(by_zone, SEEDS)
@@ -86,6 +87,8 @@ class _Fit:
         tally = tally_rule(self.matrices, count, rule)
         if not tally.pixels:
             raise InputError("There is nothing to classify: every pixel is no data or zero.")
+        if skip_computing():
+            return tally.centres
         for iteration in range(1, self.iterations + 1):
             rule, before = Nearest.of(tally.centres), rule
             tally = tally_rule(self.matrices, count, rule, before)
