@@ -67,6 +67,16 @@ def test_decompose_does_what_python_does(cli, s, words, expected):
     assert imread("out.png").shape[:2] == (expected(s).azimuth.size, expected(s).range.size)
 
 
+def test_a_rerun_adds_a_missing_picture_only_to_the_same_result(cli, folder):
+    assert cli("decompose", "pauli", "S2", "out.zarr").exit_code == 0
+    stored = contents(folder / "out.zarr")
+    other = cli("decompose", "pauli", "S2", "out.zarr", "--window", 3, "--png", "out.png")
+    assert "already exists" in other.stderr
+    assert cli("decompose", "pauli", "S2", "out.zarr", "--png", "out.png").exit_code == 0
+    assert imread("out.png").shape[:2] == (12, 10)
+    assert contents(folder / "out.zarr") == stored
+
+
 def test_convert_and_info(cli, s):
     assert cli("convert", "S2", "c.zarr", "--to", "covariance", "--looks", "3x1").exit_code == 0
     xr.testing.assert_equal(px.open("c.zarr"), px.covariance(s, looks={"azimuth": 3}))

@@ -20,7 +20,9 @@ def save(
 ) -> None:
     """Write `result` to `target`, then its picture. `options` are those of `Product`."""
     product = Product(result, Location.of(target), **options)
-    pending = plan([product], overwrite=overwrite)
+    # A run that was stopped between the result and its picture has only the picture left to make.
+    resuming = png is not None and not overwrite and not Location.of(png).files()
+    pending = plan([product], overwrite=overwrite, keep_current=resuming)
     picture = None if png is None else checked_picture(result, png, overwrite=overwrite)
     with computing:
         write_planned(pending)
