@@ -10,7 +10,7 @@ from affine import Affine
 SHAPE = (6, 7)
 CONSTANTS = {"HH": 3 + 4j, "HV": 1 - 2j, "VH": -2 + 1j, "VV": 5j}
 UTM = {"crs": "EPSG:32610", "transform": Affine(10, 0, 500_000, 0, -20, 4_200_000)}
-ENVI_TYPES = {"u1": 1, "i2": 2, "f4": 4, "f8": 5, "c8": 6}
+ENVI_TYPES = {"u1": 1, "i2": 2, "i4": 3, "f4": 4, "f8": 5, "c8": 6}
 
 
 def channel(label, shape=SHAPE):
@@ -323,10 +323,12 @@ def dimap(folder, bands, *, geocoded=False, scale=1.0):
     (data / "tie_point_grids").mkdir(parents=True)
     files, infos = [], []
     for index, (name, image) in enumerate(bands.items()):
-        envi_image(data / f"{name}.img", image, data / f"{name}.hdr", order=">")
+        stored = image.view({"int8": "u1", "uint32": "i4"}.get(image.dtype.name, image.dtype))
+        envi_image(data / f"{name}.img", stored, data / f"{name}.hdr", order=">")
         link = xml("DATA_FILE_PATH", "", href=f"scene.data/{name}.hdr")
         files.append({"": link, "BAND_INDEX": index})
         info = {"BAND_INDEX": index, "BAND_NAME": name, "SCALING_FACTOR": scale}
+        info["DATA_TYPE"] = image.dtype.name
         infos.append(info | {"NO_DATA_VALUE_USED": "true", "NO_DATA_VALUE": 0.0})
     infos.append({"BAND_INDEX": len(bands), "BAND_NAME": "Intensity_HH", "VIRTUAL_BAND": "true"})
     grid_files, grids = [], []

@@ -130,6 +130,14 @@ def test_gcov(tmp_path, terms, expected):
     assert_holds(data, expected)
 
 
+def test_gcov_has_its_wavelength_among_the_facts_of_its_source(tmp_path):
+    path = geocoded(tmp_path / "p.h5", "GCOV", {"HHHH": cross_product("HHHH")})
+    with h5py.File(path, "a") as file:
+        del file["science/LSAR/GCOV/grids/frequencyA/centerFrequency"]
+    add(path, "LSAR/GCOV/metadata/sourceData/swaths/frequencyA", {"centerFrequency": 1.25e9})
+    assert px.open(path).wavelength == pytest.approx(0.239834)
+
+
 def test_products_that_cannot_be_read_say_why(tmp_path):
     partial = {term: cross_product(term) for term in make.TERMS[:-1]}
     cut = rslc(tmp_path / "cut.h5", {"HH": channel("HH")})

@@ -69,6 +69,17 @@ def test_radarsat2_calibration_agrees_with_gdal(tmp_path, calibration, table):
         np.testing.assert_allclose(data.sel(pol=["HH", "VV", "HV", "VH"]), gdal.read(), rtol=1e-6)
 
 
+def test_radarsat2_with_i_and_q_in_one_sample(tmp_path):
+    make.radarsat2(tmp_path, ("HV", "VH"))
+    for label in ("HV", "VH"):
+        i, q = make.iq(channel(label)).view("u2").astype("u4")
+        make.tiff(tmp_path / f"imagery_{label}.tif", i << 16 | q)
+    data = px.open(tmp_path, calibration="none", chunks=4)
+    assert_channels(data, "HV", "VH")
+    with make.gdal_open(tmp_path / "product.xml") as gdal:
+        np.testing.assert_array_equal(data, gdal.read())
+
+
 def test_radarsat2_geometry(tmp_path):
     data = px.open(make.radarsat2(tmp_path, ("VV", "VH")), calibration="none")
     assert_channels(data, "VH", "VV")
@@ -147,6 +158,37 @@ def test_terrasar_valid_samples_and_grid(tmp_path):
     valid[2:, 1:6] = True
     np.testing.assert_array_equal(data.notnull(), [valid, valid])
     assert control_points(data) == [(1.5, 2.5, 11, 48)]
+
+
+def test_terrasar_keeps_few_points_of_a_dense_grid(tmp_path):
+    (make.terrasar(tmp_path) / "ANNOTATION").mkdir()
+    grid = "".join(
+        make.xml("gridPoint", {"lat": i, "lon": j, "row": i, "col": j}, iaz=i, irg=j)
+        for i in range(1, 32)
+        for j in range(1, 22)
+    )
+    text = make.xml("geoReference", {"geolocationGrid": grid})
+    (tmp_path / "ANNOTATION/GEOREF.xml").write_text(text)
+    expected = [(i - 0.5, j - 0.5, j, i) for i in range(1, 32, 3) for j in range(1, 22, 2)]
+    assert control_points(px.open(tmp_path)) == expected
+
+
+def test_terrasar_that_is_marked_as_not_calibrated(tmp_path):
+    mark = make.xml("radiometricCorrection", "NOTCALIBRATED")
+    annotation = make.terrasar(tmp_path) / "TSX1_SAR__SSC.xml"
+    make.edit(annotation, "<productVariant>", f"{mark}<productVariant>")
+    with pytest.raises(InputError, match="not calibrated"):
+        px.open(tmp_path)
+    assert_channels(px.open(tmp_path, calibration="none"), "HH", "VV")
+
+
+def test_a_palsar_scan_is_not_said_to_lack_its_leader(tmp_path):
+    make.palsar(tmp_path, "ALOS2012340670-140830-WBDR1.1__A", 544, ["HH"])
+    image = next(tmp_path.glob("IMG-*"))
+    image = image.rename(f"{image}-F1")
+    with pytest.raises(InputError, match="ScanSAR"):
+        px.open(image)
+    assert_channels(px.open(image, calibration="none"), "HH")
 
 
 @pytest.mark.parametrize(
@@ -265,6 +307,13 @@ def test_dimap_geocoded_matrix(tmp_path):
     assert_snap_matrix(px.open(tmp_path), planes)
 
 
+@pytest.mark.parametrize("value", [np.int8(-3), np.uint32(2**31 + 5)])
+def test_dimap_integers_whose_header_has_the_other_sign(tmp_path, value):
+    data = px.open(make.dimap(tmp_path, {"flags": np.full(make.SHAPE, value)}))
+    assert data.dtype == value.dtype
+    assert (data == value).all()
+
+
 def test_a_stack_of_two_passes_is_not_guessed(tmp_path):
     bands = make.snap_channels("HH")
     make.dimap(tmp_path, {f"{n}_{role}": bands[n] for n in bands for role in ("mst", "slv1")})
@@ -296,6 +345,22 @@ def test_snap_netcdf(tmp_path, engine):
     for number, more in enumerate([grid | crs, grid, crs]):
         path = snap_netcdf(tmp_path / f"{number}.nc", make.covariance(), list(grid), more, engine)
         assert_snap_matrix(px.open(path), make.covariance())
+
+
+def test_snap_cf_netcdf_in_radar_geometry(tmp_path):
+    row, column = np.indices(make.SHAPE)
+    places = {"lat": (("y", "x"), 49 - row / 5), "lon": (("y", "x"), column / 6 - 97)}
+    bands = make.snap_channels("VH", "VV")
+    path = snap_netcdf(tmp_path / "s.nc", bands, ("y", "x"), places, "h5netcdf")
+    assert_snap_channels(px.open(path))
+
+
+def test_snap_netcdf_with_unsigned_bytes(tmp_path):
+    attrs = {"_Unsigned": "true", "_FillValue": np.int8(-1)}
+    classes = (("y", "x"), np.uint8([[1, 200, 255]]).view("i1"), attrs)
+    dataset = xr.Dataset({"classes": classes}, attrs={"metadata_profile": "beam"})
+    dataset.to_netcdf(tmp_path / "s.nc", engine="h5netcdf")
+    np.testing.assert_array_equal(px.open(tmp_path / "s.nc"), [[1, 200, np.nan]])
 
 
 def test_other_netcdf(tmp_path):

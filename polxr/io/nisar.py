@@ -195,7 +195,9 @@ def _on_map(
         raise InputError(f"{path}: its projection, {code}, is not an EPSG code.") from error
     if getattr(group.get("mask"), "shape", None) == stack.shape[1:]:
         stack = Masked(stack, _Array(path, group["mask"]), _OUTSIDE)
-    frequency = _figure(group, "centerFrequency")
+    # A GCOV has it only among the facts of the RSLC that it was made from.
+    origin = group.parent.parent.get(f"metadata/sourceData/swaths/{Path(group.name).name}", {})
+    frequency = _figure(group, "centerFrequency") or _figure(origin, "centerFrequency")
     facts: dict[str, Any] = {"wavelength": LIGHT_SPEED / frequency if frequency else None}
     return stack, Geometry(crs, Affine(across, 0, left, 0, down, top)), facts
 

@@ -57,6 +57,11 @@ def read(
 ) -> xr.DataArray:
     folder, scene = found
     files = children(folder)
+    if re.search(r"-[bf]\d$", scene) and calibration != "none":
+        raise InputError(
+            f"{scene.upper()} is one scan of a ScanSAR product, which polxr does not calibrate "
+            "or join. For its stored numbers, give calibration='none'."
+        )
     paths = {
         label: files[name]
         for label in CHANNELS

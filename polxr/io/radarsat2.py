@@ -4,6 +4,7 @@ GDAL reads the images. Its driver for the whole product would open whatever prod
 with any driver, so that file is read here.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,12 +15,12 @@ from polxr.core.images import LIGHT_SPEED, ControlPoint, Geometry, labelled_imag
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks
 from polxr.errors import InputError, MissingFileError
-from polxr.io.bands import stacked
+from polxr.io.bands import Band, stacked
 from polxr.io.files import children, members
 from polxr.io.geotiff import channel_in
 from polxr.io.location import Location
 from polxr.io.markup import Node, mentions, read_xml
-from polxr.io.samples import Scaled, ZeroFilled
+from polxr.io.samples import Scaled, ZeroFilled, combined
 from polxr.io.text import number, utc_time
 from polxr.io.tiff import read_tiff
 
@@ -64,7 +65,7 @@ def read(
     size = f"{path.name} describes RADARSAT-2 images of {rows} × {columns} pixels"
     tiffs = [read_tiff(file) for file in members(path.parent, [i.text() for i in images], size)]
     bands = [band for pair in zip(tiffs, poles, strict=True) for band in channel_in(*pair)]
-    stack, labels, _ = stacked(bands, path)
+    stack, labels, _ = stacked([_unpacked(band) for band in bands], path)
     if stack.shape[1:] != (rows, columns) or stack.dtype.kind != "c":
         raise InputError(
             f"{path} describes {rows} × {columns} complex pixels, but its images have "
@@ -77,6 +78,17 @@ def read(
     geometry = Geometry(points=_points(product), coords=coords, block=tiffs[0].geometry.block)
     attrs = _acquisition(product) | attrs | {"calibration": calibration}
     return labelled_image(stack, labels, geometry, chunks=chunks, attrs=attrs)
+
+
+def _unpacked(band: Band) -> Band:
+    """Some images have one untyped 32-bit sample a pixel: I in its high half and Q in its low."""
+    if band.image.dtype != np.uint32:
+        return band
+    return replace(band, image=combined(_halves, [band.image], np.complex64))
+
+
+def _halves(words: np.ndarray) -> np.ndarray:
+    return words.astype(">u4", order="C").view(">i2").astype(np.float32).view(np.complex64)
 
 
 def _gains(product: Node, calibration: str, columns: int) -> np.ndarray:

@@ -45,6 +45,18 @@ def _pair(dtype: np.dtype, real: np.ndarray, imaginary: np.ndarray) -> np.ndarra
     return out
 
 
+def with_sign(image: Source, signed: bool) -> Source:
+    """The same bits as signed or as unsigned integers, where a container lacks one of the two."""
+    if image.dtype.kind != ("u" if signed else "i"):
+        return image
+    dtype = np.dtype(f"{'i' if signed else 'u'}{image.dtype.itemsize}")
+    return combined(partial(_cast, dtype), [image], dtype)
+
+
+def _cast(dtype: np.dtype, block: np.ndarray) -> np.ndarray:
+    return block.astype(dtype)
+
+
 def decoded(image: Source, fill: float | None, scale: float = 1, offset: float = 0) -> Source:
     """``scale × sample + offset``, and NaN for the fill value."""
     fill = None if fill is None or np.isnan(fill) else fill

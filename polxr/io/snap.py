@@ -1,5 +1,6 @@
 """Products from ESA's SNAP: BEAM-DIMAP, and its export to netCDF."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from polxr.io.bands import Band, opened, parse
 from polxr.io.files import children, member, members, sole
 from polxr.io.location import Location
 from polxr.io.markup import Node, mentions, read_xml
+from polxr.io.samples import with_sign
 from polxr.io.text import fill_value, number, optional_number, utc_time
 
 _ABSTRACT = "Abstracted_Metadata"
@@ -78,9 +80,12 @@ def _band(info: Node, reference: str) -> Band:
     if (info.optional("LOG10_SCALED") or "").lower() == "true":
         raise InputError(f"{info.path}: {name} is stored as a logarithm. Convert it in SNAP.")
     filled = (info.optional("NO_DATA_VALUE_USED") or "").lower() == "true"
+    image = _image(info.path, reference)
+    if (dtype := info.optional("DATA_TYPE")) in ("int8", "uint32"):  # headers say uint8 and int32
+        image = with_sign(image, dtype == "int8")
     return Band(
         name,
-        _image(info.path, reference),
+        image,
         fill_value(info.optional("NO_DATA_VALUE")) if filled else None,
         info.number("SCALING_FACTOR") if info.optional("SCALING_FACTOR") else 1,
         info.number("SCALING_OFFSET") if info.optional("SCALING_OFFSET") else 0,
@@ -180,13 +185,7 @@ def read_export(
         raise InputError(f"{path} holds no images.")
     largest = max(images.values(), key=lambda array: array.size)
     bands = [
-        Band(
-            str(name),
-            source(name, array.variable),
-            fill_value(array.attrs.get("_FillValue")),
-            float(array.attrs.get("scale_factor", 1)),
-            float(array.attrs.get("add_offset", 0)),
-        )
+        _exported_band(str(name), source(name, array.variable), array.attrs)
         for name, array in images.items()
         if array.dims == largest.dims
     ]
@@ -200,11 +199,36 @@ def read_export(
         if name in ("latitude", "longitude")
         and {"offset_y", "offset_x", "subsampling_y", "subsampling_x"} <= set(array.attrs)
     }
-    geometry = _export_on_map(stored, largest, path) or Geometry(points=_points(grids))
+    geometry = _export_on_map(stored, largest, path) or Geometry(
+        points=_points(grids) or _pixel_points(images, largest)
+    )
     geometry = replace(geometry, block=largest.encoding.get("chunksizes"))
     metadata = stored["metadata"].attrs if "metadata" in stored else {}
     facts = {key.removeprefix(f"{_ABSTRACT}:"): value for key, value in metadata.items()}
     return opened(bands, geometry, path, chunks=chunks, attrs=_attrs(facts, geometry))
+
+
+def _exported_band(name: str, image: Source, attrs: Mapping[str, Any]) -> Band:
+    fill = fill_value(attrs.get("_FillValue"))
+    if str(attrs.get("_Unsigned")).lower() == "true" and image.dtype.kind == "i":  # netCDF 3
+        image = with_sign(image, False)
+        fill = fill and fill % 256**image.dtype.itemsize
+    scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
+    return Band(name, image, fill, scale, offset)
+
+
+def _pixel_points(images: Mapping[Any, xr.DataArray], image: xr.DataArray) -> list[ControlPoint]:
+    """The CF profile has no tie points, but the latitude and longitude of every pixel."""
+    if not all(name in images and images[name].dims == image.dims for name in ("lat", "lon")):
+        return []
+    rows, columns = map(few, image.shape)
+    y, x = ([images[name].variable[i].values[columns] for i in rows] for name in ("lat", "lon"))
+    return [
+        ControlPoint(row + 0.5, column + 0.5, float(x[i][j]), float(y[i][j]))
+        for i, row in enumerate(rows)
+        for j, column in enumerate(columns)
+        if math.isfinite(x[i][j] + y[i][j])
+    ]
 
 
 def _export_on_map(stored: xr.Dataset, image: xr.DataArray, path: Path) -> Geometry | None:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from polxr.core.images import LIGHT_SPEED, ControlPoint, Geometry, labelled_image, radar_coords
+from polxr.core.images import LIGHT_SPEED, ControlPoint, Geometry, few, labelled_image, radar_coords
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Region, Source, Stack
 from polxr.errors import InputError, MissingFileError
@@ -85,6 +85,9 @@ def _file_name(layer: Node) -> str:
 
 def _factor(product: Node, label: str) -> float:
     """What turns a channel's |DN|² into β⁰."""
+    state = product.optional("productInfo/productVariantInfo/radiometricCorrection")
+    if state and state.upper() != "CALIBRATED":
+        raise InputError(f"{product.path} is marked as not calibrated. Give calibration='none'.")
     for constant in product.all("calibration/calibrationConstant"):
         if constant.text("polLayer").upper() == label and constant.number("calFactor") > 0:
             return constant.number("calFactor")
@@ -110,6 +113,10 @@ def _points(product: Node) -> list[ControlPoint]:
     """The geolocation grid, or else the corners and centre. Rows and columns count from 1."""
     grid = member(product.path.parent, "ANNOTATION/GEOREF.xml")
     points = read_xml(grid).all("geolocationGrid/gridPoint[row][col]") if grid else []
+    for axis in ("iaz", "irg"):  # a scene has thousands, and a GeoTIFF holds only 10,922
+        lines = list(dict.fromkeys(point.attribute(axis) for point in points))
+        kept = {lines[i] for i in few(len(lines))} if lines else set()
+        points = [point for point in points if point.attribute(axis) in kept]
     row, column = ("row", "col") if points else ("refRow", "refColumn")
     average = product.optional_number(f"{_SCENE}/sceneAverageHeight") or 0.0
     return [
