@@ -12,7 +12,8 @@ from typing import Any
 
 from harness import POLXR, measure, parser, print_table
 
-HUGE, TILE = 100_000, 1024
+HUGE, TILE = 100_000, {"azimuth": 128, "range": 4096}  # the default for a wide scene
+TILE_PIXELS = TILE["azimuth"] * TILE["range"]
 DECOMPOSE = [*POLXR, "decompose", "h_a_alpha", "--window", "7"]
 SIMULATE = "import polxr as px; px.write(px.simulate.scene({shape}, chunks={chunks}), {path!r})"
 CROP = (
@@ -22,9 +23,9 @@ CROP = (
 )
 
 
-def scene(scratch: Path, rows: int, columns: int, chunks: int = TILE) -> Path:
+def scene(scratch: Path, rows: int, columns: int, chunks: Any = TILE) -> Path:
     """A simulated quad-pol SLC as a store, made once."""
-    path = scratch / f"scene-{rows}x{columns}-{chunks}.zarr"
+    path = scratch / f"scene-{rows}x{columns}.zarr"
     if not (done := path.with_suffix(".done")).exists():
         code = SIMULATE.format(shape=(rows, columns), chunks=chunks, path=str(path))
         subprocess.run([sys.executable, "-c", code], check=True)
@@ -32,13 +33,13 @@ def scene(scratch: Path, rows: int, columns: int, chunks: int = TILE) -> Path:
     return path
 
 
-def repeated_scene(scratch: Path, size: int, chunks: int) -> Path:
+def repeated_scene(scratch: Path, size: int, chunks: dict[str, int]) -> Path:
     """A store whose chunks are all hard links to one, so that its size costs no disk."""
     import polxr as px
     from polxr.io.store.template import make_template
 
-    path = scratch / f"repeated-{size}-{chunks}.zarr"
-    (chunk,) = scene(scratch, chunks, chunks, chunks).glob("*/c/0/0/0")
+    path = scratch / f"repeated-{size}.zarr"
+    (chunk,) = scene(scratch, *chunks.values(), chunks).glob("*/c/0/0/0")
     template = make_template(px.simulate.scene(size, chunks=chunks))
     (layout,) = template.layouts.values()
     shutil.rmtree(path, ignore_errors=True)
@@ -131,14 +132,14 @@ def workers(small: Path, large: Path, output: Path, options: Any) -> float:
         taken = seconds[count] = statistics.median(runs)
         rate = f"{megapixels / taken:.1f} Mpixel/s"
         print(f"| {count} | {taken:.2f} s | {rate} | {seconds[1] / taken:.2f} |", flush=True)
-    return seconds[1] / megapixels * TILE**2 / 1e6
+    return seconds[1] / megapixels * TILE_PIXELS / 1e6
 
 
 def scheduler_cost(tile_seconds: float, output: Path, options: Any) -> None:
     """CPU time of the process that holds the scheduler and the client, over many tiny tiles."""
     from polxr.cluster.scheduler import scheduling
 
-    source, tiles = repeated_scene(options.scratch, 16 * 48, 16), 48**2
+    source, tiles = repeated_scene(options.scratch, 16 * 128, dict.fromkeys(TILE, 16)), 128**2
     with scheduling(cluster=local_cluster(options.scratch, 2)):
         write_seconds(scene(options.scratch, 64, 64, 16), output)
         shutil.rmtree(output)
@@ -150,9 +151,8 @@ def scheduler_cost(tile_seconds: float, output: Path, options: Any) -> None:
         cost = (time.process_time() - start - idle * (1 + seconds / 5)) / tiles
     print(
         f"\nThe scheduler and the client together spend {cost * 1e3:.2f} ms of CPU on a tile, over "
-        f"{tiles:,} tiles. A worker thread spends {tile_seconds * 1e3:.0f} ms on one of {TILE}², "
-        f"so by that ratio they could keep {tile_seconds / cost:.0f} threads busy, or "
-        f"{4 * tile_seconds / cost:.0f} with tiles of {2 * TILE}²."
+        f"{tiles:,} tiles. A worker thread spends {tile_seconds * 1e3:.0f} ms on a default tile, "
+        f"so by that ratio they could keep {tile_seconds / cost:.0f} threads busy."
     )
 
 

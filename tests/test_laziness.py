@@ -9,7 +9,8 @@ from reference import POL, random_scattering
 
 import polxr as px
 from polxr.core.images import labelled_image
-from polxr.core.sources import Source, shape_of
+from polxr.core.sources import Source, lazy, shape_of, tile_shape
+from polxr.io.raw import RawImage
 
 
 class Recorded(Source):
@@ -63,3 +64,38 @@ def test_worker_processes_give_the_same_bits_as_threads():
         found = dask.compute(*results)
     for one, other in zip(found, expected, strict=True):
         xr.testing.assert_identical(one, other)
+
+
+@pytest.mark.parametrize(
+    ("shape", "block", "tile"),
+    [
+        ((8192, 8192), (1, 1), (128, 4096)),
+        ((1000, 4200), (1, 1), (200, 2100)),
+        ((9000, 9000), (512, 512), (512, 1024)),
+        ((9000, 9000), (1, 9000), (58, 9000)),
+        ((2, 5), (1, 1), (2, 5)),
+    ],
+)
+def test_default_tiles_divide_a_scene_evenly_along_its_files_blocks(shape, block, tile):
+    sizes, native = (dict(zip("yx", values, strict=True)) for values in (shape, block))
+    assert tuple(tile_shape(sizes, native=native).values()) == tile
+
+
+def test_tasks_that_take_several_tiles_write_them_all(tmp_path):
+    values = xr.DataArray(np.arange(1027.0), dims="range")
+    values.values.tofile(tmp_path / "values")
+    source = RawImage(tmp_path / "values", values.shape, values.dtype)
+    px.write(values.copy(data=lazy(source, 1)), tmp_path / "values.zarr")
+    xr.testing.assert_equal(px.open(tmp_path / "values.zarr", chunks=-1), values)
+
+
+@pytest.mark.parametrize("stored", ["<c8", ">c8"])
+@pytest.mark.parametrize("columns", [slice(0, 1500), slice(100, 900), slice(1497, 1500)])
+@pytest.mark.parametrize("margin", [0, 3])
+def test_any_region_of_a_raw_file_is_read_right(tmp_path, stored, columns, margin):
+    values = random_scattering(azimuth=5, range=1500).values
+    (tmp_path / "raw").write_bytes(bytes(7) + values.astype(stored).tobytes())
+    region = (slice(1, 3), slice(2, 5), columns)
+    out = np.zeros((2, 3, columns.stop - columns.start + margin), "c8")[..., margin:]
+    RawImage(tmp_path / "raw", values.shape, np.dtype(stored), 7).read_into(region, out)
+    np.testing.assert_array_equal(out, values[region])

@@ -1,5 +1,6 @@
 """The ``polxr`` command. Nothing heavy is imported until a command has work to do."""
 
+import gc
 import importlib
 import logging
 import os
@@ -56,4 +57,9 @@ def command() -> None:
 def main() -> None:
     # Dask does the threading. OpenBLAS's own threads would spin while the libraries load.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    command(prog_name="polxr")
+    # Loading them makes a great many objects and no garbage, so collect seldom, and not at exit.
+    gc.set_threshold(100_000)
+    try:
+        command(prog_name="polxr")
+    finally:
+        gc.freeze()

@@ -1,4 +1,4 @@
-"""Run one task for each tile on the active Dask scheduler, and show how far it has got."""
+"""Run the work of each tile on the active Dask scheduler, and show how far it has got."""
 
 import contextlib
 import logging
@@ -27,6 +27,7 @@ Call = tuple[Any, Sequence[Any]]
 
 NO_WORKERS_TIMEOUT = "distributed.scheduler.no-workers-timeout"
 
+_ENOUGH_TASKS, _MOST_CALLS = 1024, 16
 _THREADS = (None, "threads")
 _log = logging.getLogger(__name__)
 _showing = ContextVar("showing_progress", default=False)
@@ -75,13 +76,17 @@ def run_calls(
     # One node, so that a worker receives it once rather than with every task.
     shared_key = f"shared-{name}"
     graph: dict[Any, Any] = {shared_key: DataNode(shared_key, shared)}
-    for i, (argument, keys) in enumerate(calls):
-        chunks = List(*map(TaskRef, keys))
-        graph[name, i] = Task((name, i), _call, function, TaskRef(shared_key), argument, chunks)
+    # The scheduler's cost is for each task, so those of a large scene take several tiles each.
+    size = 1 if arrays else min(math.ceil(len(calls) / _ENOUGH_TASKS), _MOST_CALLS)
+    batches = [calls[i : i + size] for i in range(0, len(calls), size)]
+    for i, batch in enumerate(batches):
+        arguments = DataNode(None, [argument for argument, _ in batch])
+        chunks = List(*(List(*map(TaskRef, keys)) for _, keys in batch))
+        graph[name, i] = Task((name, i), _call, function, TaskRef(shared_key), arguments, chunks)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=arrays)
-    work = da.Array(layers, name, ((1,) * len(calls),), meta=np.empty(0, bool))
+    work = da.Array(layers, name, ((1,) * len(batches),), meta=np.empty(0, bool))
 
-    with _progress(description, len(calls)) as advance:
+    with _progress(description, len(calls), size) as advance:
         if not local and (client := active_client()):
             with _on_cluster(client, work, advance):
                 return
@@ -97,8 +102,11 @@ def gather(array: da.Array, *, description: str) -> np.ndarray:
         return _in_process(array, advance)
 
 
-def _call(function: Callable[..., None], *arguments: Any) -> np.ndarray:
-    function(*arguments)
+def _call(
+    function: Callable[..., None], shared: Any, arguments: list[Any], chunks: list[Any]
+) -> np.ndarray:
+    for argument, blocks in zip(arguments, chunks, strict=True):
+        function(shared, argument, blocks)
     return np.ones(1, bool)
 
 
@@ -202,7 +210,7 @@ def _no_workers(seconds: float) -> SchedulerError:
 
 
 @contextlib.contextmanager
-def _progress(description: str, total: int) -> Iterator[Callable[[], None]]:
+def _progress(description: str, total: int, step: int = 1) -> Iterator[Callable[[], None]]:
     if not _showing.get():
         yield lambda: None
         return
@@ -220,5 +228,5 @@ def _progress(description: str, total: int) -> Iterator[Callable[[], None]]:
         redirect_stdout=False,
     ) as bar:
         task = bar.add_task(description, total=total)
-        yield lambda: bar.advance(task)
+        yield lambda: bar.advance(task, min(step, total - bar.tasks[0].completed))
         bar.update(task, completed=total)  # Dask renames the tasks that it fuses

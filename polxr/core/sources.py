@@ -23,7 +23,8 @@ Region = tuple[slice, ...]
 Chunks = int | Mapping[str, int] | None
 """A tile size: one for every dimension, or one by name. −1 is the whole dimension."""
 
-TILE_PIXELS = 1024 * 1024
+# Small enough for malloc to reuse a tile's buffers, and wide because files are stored by rows.
+TILE_PIXELS, _TILE_WIDTH = 1 << 19, 4096
 
 
 class Source(ABC):
@@ -152,8 +153,9 @@ def tile_shape(
     *,
     native: Mapping[Any, int] | None = None,
     grow: bool = True,
+    square: bool = False,
 ) -> dict[Any, int]:
-    """A size of tile for each dimension: as asked, or about a million pixels, last axes first.
+    """A size of tile for each dimension: as asked, or an even division into about TILE_PIXELS.
 
     A default size is a multiple of the `native` block that a file must decode whole, or without
     `grow` just that block.
@@ -165,11 +167,15 @@ def tile_shape(
         whole_number = isinstance(size, int | np.integer)
         if size is not None and not (whole_number and (size > 0 or size == -1)):
             raise InputError(f"chunks must be positive whole numbers or -1, not {size!r}.")
+    blocks = {dim: max((native or {}).get(dim, 1), 1) for dim in sizes}
     tile: dict[Any, int] = {}
     for dim in reversed(list(sizes)):
-        room = TILE_PIXELS // math.prod(tile.values())
-        room = math.isqrt(room) if not tile and len(sizes) > 1 else room
-        block = max((native or {}).get(dim, 1), 1)
-        size = asked.get(dim) or max(room // block * block if grow else 0, block)
+        block, room = blocks[dim], TILE_PIXELS // math.prod(tile.values())
+        if not tile and len(sizes) > 1:
+            rows = list(blocks.values())[-2]
+            room = math.isqrt(room) if square else min(room // rows, _TILE_WIDTH)
+        # Evenly, since a store pads its last chunk to full size.
+        count = max(math.ceil(sizes[dim] / max(room // block * block, block)), 1)
+        size = asked.get(dim) or (math.ceil(sizes[dim] / count / block) * block if grow else block)
         tile[dim] = max(1, sizes[dim] if size == -1 else min(size, sizes[dim]))
     return {dim: tile[dim] for dim in sizes}

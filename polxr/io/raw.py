@@ -1,5 +1,6 @@
 """Arrays stored as bare samples in row-major order."""
 
+import io
 import math
 import mmap
 from pathlib import Path
@@ -11,8 +12,8 @@ from polxr.core.sources import Region, Source, shape_of
 from polxr.errors import InputError
 from polxr.io.location import Location, local_entry
 
-# Mapped pages count as the process's memory, so a wide file is mapped a band at a time.
-_BAND_BYTES = 8 << 20
+_BAND_BYTES = 8 << 20  # of the file at a time, since mapped pages count as the process's memory
+_LONG_BYTES = 4096
 
 
 class RawImage(Source):
@@ -71,23 +72,55 @@ def read_region(
             start = offset + (plane * shape[-2] + rows.start + top) * row_bytes
             pieces.append((start, start + len(part_of_out) * row_bytes, part_of_out))
     with location.errors("read"):
-        (_map if location.is_local else _fetch)(location, pieces, stored, columns)
+        (_read_local if location.is_local else _fetch)(location, pieces, stored, columns)
 
 
 _Pieces = list[tuple[int, int, np.ndarray]]
 
 
-def _map(location: Location, pieces: _Pieces, stored: np.dtype, columns: slice) -> None:
-    with location.path.open("rb") as file:
+def _read_local(location: Location, pieces: _Pieces, stored: np.dtype, columns: slice) -> None:
+    """Whole rows in one call, long parts of rows in a call each, and short parts by mapping.
+
+    A mapping costs as much as the whole rows, but has no call for each of them.
+    """
+    first, length = (
+        columns.start * stored.itemsize,
+        (columns.stop - columns.start) * stored.itemsize,
+    )
+    with location.path.open("rb", buffering=0) as file:
         size = file.seek(0, 2)
         for start, stop, out in pieces:
             if stop > size:
                 raise _truncated(location)
-            skip = start % mmap.ALLOCATIONGRANULARITY
-            length, access = stop - start + skip, mmap.ACCESS_READ
-            # Unmapped when the array is dropped.
-            pages = mmap.mmap(file.fileno(), length, access=access, offset=start - skip)
-            out[...] = np.frombuffer(pages, stored, offset=skip).reshape(len(out), -1)[:, columns]
+            row_bytes = (stop - start) // len(out)
+            if length < min(_LONG_BYTES, row_bytes):
+                out[...] = _mapped(file, start, stop, stored).reshape(len(out), -1)[:, columns]
+                continue
+            in_place = out.dtype == stored and out.strides[1] == stored.itemsize
+            in_place &= out.flags.c_contiguous or length >= _LONG_BYTES
+            rows = out if in_place else np.empty(out.shape, stored)
+            together = length == row_bytes and rows.flags.c_contiguous
+            for i, part in enumerate([rows] if together else rows):
+                file.seek(start + i * row_bytes + first)
+                _fill(file, part, location)
+            if not in_place:
+                out[...] = rows
+
+
+def _mapped(file: io.FileIO, start: int, stop: int, stored: np.dtype) -> np.ndarray:
+    """The samples between two offsets. They are unmapped when the array is dropped."""
+    skip = start % mmap.ALLOCATIONGRANULARITY
+    length, access = stop - start + skip, mmap.ACCESS_READ
+    pages = mmap.mmap(file.fileno(), length, access=access, offset=start - skip)
+    return np.frombuffer(pages, stored, offset=skip)
+
+
+def _fill(file: io.FileIO, part: np.ndarray, location: Location) -> None:
+    rest = part.reshape(-1).view(np.uint8).data
+    while rest:
+        if not (count := file.readinto(rest)):
+            raise _truncated(location)
+        rest = rest[count:]
 
 
 def _fetch(location: Location, pieces: _Pieces, stored: np.dtype, columns: slice) -> None:

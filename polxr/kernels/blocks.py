@@ -43,7 +43,7 @@ def windowed(
         return windowed(feed, (0,), kernel, options, flat).reshape(count, *shape)
 
     order = _averaged_last([extent > 0 for extent in reach])
-    reader, sizes = _reader(feed, block, order)
+    reader, sizes = reader_of(feed, block, order)
     spans = _two_or_more([core[axis] for axis in order], slice(0, 1))
     reaches = _two_or_more([reach[axis] for axis in order], 0)
     windows = [
@@ -58,14 +58,14 @@ def windowed(
     averaging.slide(
         reader, planes, corner, (reaches[-2], reaches[-1]), _address(kernel), settings, out
     )
-    return _restored(out, shape, order)
+    return restored(out, shape, order)
 
 
 def multilooked(feed: Feed, looks: tuple[int, ...], block: np.ndarray) -> np.ndarray:
     """The block means of a (channel, ...) block. Pixels that fill no whole block are dropped."""
     shape = tuple(size // n for size, n in zip(block.shape[1:], looks, strict=True))
     order = _averaged_last([n > 1 for n in looks])
-    reader, sizes = _reader(feed, block, order)
+    reader, sizes = reader_of(feed, block, order)
     steps = _two_or_more([looks[axis] for axis in order], 1)
     groups = [
         np.arange(size // n * n).reshape(-1, n)
@@ -75,7 +75,7 @@ def multilooked(feed: Feed, looks: tuple[int, ...], block: np.ndarray) -> np.nda
     rows, columns = sizes[-2] // steps[-2], sizes[-1] // steps[-1]
     out = np.empty((feed.elements, len(planes), rows, columns), reader.samples.dtype)
     averaging.multilook(reader, planes, (steps[-2], steps[-1]), out)
-    return _restored(out, shape, order)
+    return restored(out, shape, order)
 
 
 def _address(kernel: PixelKernel | None) -> int:
@@ -93,7 +93,7 @@ def _two_or_more(values: list, filler: object) -> list:
     return [filler] * (2 - len(values)) + values
 
 
-def _reader(feed: Feed, block: np.ndarray, order: list[int]) -> tuple[strips.Reader, list[int]]:
+def reader_of(feed: Feed, block: np.ndarray, order: list[int]) -> tuple[strips.Reader, list[int]]:
     """A reader of the block with its axes in `order`, and the sizes of those: two at least."""
     real = real_dtype(block.dtype)
     parts = 2 if block.dtype.kind == "c" else 1
@@ -119,6 +119,6 @@ def _plane_table(members: list[np.ndarray], sizes: list[int]) -> np.ndarray:
     return table
 
 
-def _restored(out: np.ndarray, shape: tuple[int, ...], order: list[int]) -> np.ndarray:
+def restored(out: np.ndarray, shape: tuple[int, ...], order: list[int]) -> np.ndarray:
     unfolded = out.reshape(len(out), *(shape[axis] for axis in order))
     return unfolded.transpose(0, *(np.argsort(order) + 1))

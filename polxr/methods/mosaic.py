@@ -174,7 +174,7 @@ def _combined(
 ) -> Any:
     first, grid = scenes[0], dict(zip("yx", placements[0].target.shape, strict=True))
     others = {d: n for d, n in first.sizes.items() if d not in (*grid, *WHOLE_DIMS)}
-    tile = tile_shape(others | grid, chunks)
+    tile = tile_shape(others | grid, chunks, square=True)
     arrays, variables = [content.variables_of(scene) for scene in scenes], {}
     for name, array in arrays[0].items():
         dims = [dim for dim in array.dims if dim in WHOLE_DIMS]
