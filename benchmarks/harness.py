@@ -75,6 +75,7 @@ def measure(
         if make_output:
             output.mkdir(parents=True)
         os.sync()
+        time.sleep(3)  # a virtual machine returns freed memory to its host; let all runs meet that
         with tempfile.TemporaryFile() as log:
             start = time.perf_counter()
             process = subprocess.Popen(

@@ -1,6 +1,6 @@
 """Focusing the snowpack cube against a NumPy phase-shift loop, and one snapshot's latency.
 
-Everything is in memory and on one thread, after a first call that loads the compiled kernels.
+Everything is in memory and on one thread unless it says two, after a first call.
 """
 
 import argparse
@@ -50,6 +50,9 @@ def cube(repeats: int) -> None:
     sweeps = sweeps.sel(pol=["HH", "HV", "VV"])
     contenders = {
         "polxr, `exact`": lambda: px.fmcw.focus(sweeps, depths, permittivity=SNOW).values,
+        "polxr, as a Dask array on two threads": lambda: (
+            px.fmcw.focus(sweeps.chunk(), depths, permittivity=SNOW).compute(num_workers=2).values
+        ),
         "NumPy phase shift, padded": lambda: phase_shift(sweeps.values, hertz, depths, 2),
         "NumPy phase shift, wrapping around": lambda: phase_shift(sweeps.values, hertz, depths, 1),
     }

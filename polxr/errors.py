@@ -40,8 +40,15 @@ def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise MissingExtraError(
             f"{purpose} needs {module}, which could not be imported ({error}). "
-            f'In the polxr source folder, run: pip install ".[{extra}]"'
+            + install_hint(extra)
         ) from error
+
+
+def install_hint(extra: str) -> str:
+    return (
+        f'In a clone of polxr, run: pip install ".[{extra}]"; or install its wheel or URL again, '
+        f"as polxr[{extra}]."
+    )
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:

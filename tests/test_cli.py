@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,6 +38,9 @@ def test_the_demo_shows_blue_sea_green_forest_and_a_red_town(cli):
     patches = [picture[330:400, 240:320], picture[300:, 520:], picture[:, :60]]
     assert [patch.mean((0, 1)).argmax() for patch in patches] == [0, 1, 2]
     assert px.open("polxr-demo/scene.zarr").data.npartitions == 4
+    made = contents(Path("polxr-demo"))
+    assert cli("demo", "--size", 600).exit_code == 0
+    assert contents(Path("polxr-demo")) == made
 
 
 @pytest.mark.parametrize(
@@ -77,6 +81,31 @@ def test_a_rerun_adds_a_missing_picture_only_to_the_same_result(cli, folder):
     assert contents(folder / "out.zarr") == stored
 
 
+@pytest.mark.parametrize("method", ["h_a_alpha", "classify.h_alpha", "wishart"])
+def test_entropy_of_single_looks_is_remarked_on(cli, method):
+    assert cli("decompose", method, "S2", "a.zarr").stderr.count("Nothing is averaged") == 1
+    assert "Nothing is" not in cli("decompose", method, "S2", "b.zarr", "--window", 3).stderr
+
+
+def test_pictures_say_what_they_show_and_keep_the_colours_of_mechanisms(cli):
+    px.write(
+        px.scattering(hh=[[1, 1, 0]], hv=[[0, 0, 1]], vv=[[-1, 1, 0]]).isel(azimuth=[0, 0]),
+        "s.zarr",
+    )
+    said = cli("decompose", "pauli", "s.zarr", "p.zarr", "--png", "p.png").stderr
+    assert "double red, volume green and surface blue" in said
+    assert cli("decompose", "dominant", "p.zarr", "d.zarr", "--png", "d.png").exit_code == 0
+    for name in ("p.png", "d.png"):
+        assert imread(name)[0, :, :3].argmax(-1).tolist() == [0, 2, 1]
+    words = "decompose polinsar.coherency S2 pair.zarr --second S2 --window 3 --png pair.png"
+    assert "double red" in cli(*words.split()).stderr
+
+
+def test_a_dataset_of_one_matrix_is_that_matrix(s):
+    found = xr.open_dataset("S2", engine="polxr").polxr.pauli()
+    xr.testing.assert_equal(found, px.pauli(s))
+
+
 def test_convert_and_info(cli, s):
     assert cli("convert", "S2", "c.zarr", "--to", "covariance", "--looks", "3x1").exit_code == 0
     xr.testing.assert_equal(px.open("c.zarr"), px.covariance(s, looks={"azimuth": 3}))
@@ -96,6 +125,9 @@ def test_convert_and_info(cli, s):
         ("decompose yamaguchi S2 new.zarr --open colour=red", "no option 'colour'"),
         ("decompose yamaguchi S2 new.zarr --png new.jpg", "ends in .png"),
         ("decompose yamaguchi S2 new.zarr --png old.png", "old.png already exists"),
+        ("decompose yamaguchi S2 new.zarr --png new.zarr/p.png", "inside the target"),
+        ("decompose yamaguchi S2 new --png new/p.png", "inside the target"),
+        ("demo old.zarr", "inside the target or a Zarr store"),
         ("decompose yamaguchi S2 new.xyz", ".zarr"),
         ("decompose yamaguchi S2 old.zarr", "already exists"),
         ("decompose yamaguchi dual.zarr new.zarr", "These methods take it"),

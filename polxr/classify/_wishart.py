@@ -24,7 +24,7 @@ from polxr.core.declaration import method
 from polxr.core.grids import spread_over
 from polxr.core.labels import DUAL, QUAD, layout_of
 from polxr.core.rehearsal import skip_computing
-from polxr.core.windowing import Window
+from polxr.core.windowing import Window, note_single_looks
 from polxr.errors import InputError
 
 _log = logging.getLogger("polxr.classify")
@@ -54,6 +54,7 @@ def wishart(
     if centres is not None:
         return Centres.kept_in(centres).classify(matrices)
     _check_limits(iterations, tolerance)
+    note_single_looks(data, window)
     if start == "h_a_alpha" and layout_of(data).kind in DUAL:
         raise InputError(
             "Dual-pol anisotropy follows from entropy, so it cannot split classes. "

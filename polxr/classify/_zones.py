@@ -5,7 +5,7 @@ import xarray as xr
 from polxr.classify._maps import as_class_map
 from polxr.core.declaration import method
 from polxr.core.mapping import map_kernel, single
-from polxr.core.windowing import Window
+from polxr.core.windowing import Window, note_single_looks
 from polxr.kernels import zones
 
 _NAMES = {
@@ -27,6 +27,7 @@ def h_alpha(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
 
     A pixel with no data or no power is 0.
     """
+    note_single_looks(data, window)
     long_name = "entropy–alpha zone"
     found = single(map_kernel(data, zones.zone, window=window), long_name, "1")
     return as_class_map(found, long_name, _NAMES)

@@ -43,9 +43,13 @@ class _Commands(click.Group):
 
 
 class _Notices(logging.Handler):
+    last = ""
+
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time: the progress bar redirects it, to print above itself.
-        print(record.getMessage(), file=sys.stderr)
+        if (message := record.getMessage()) != self.last:
+            # Looked up each time: the progress bar redirects it, to print above itself.
+            print(message, file=sys.stderr)
+        self.last = message
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,7 +1,7 @@
 """``polxr decompose``: one subcommand for each declared method, built from its signature."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
@@ -28,7 +28,7 @@ class _Methods(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         from polxr.core.declaration import find_method
 
-        method = find_method(cmd_name)
+        method = find_method(cmd_name, suggest=lambda known: known.raster)
         if not method.raster:
             raise click.UsageError(
                 f"{method.name} makes no raster; use it in Python or a pipeline."
@@ -100,7 +100,7 @@ def _apply_and_save(
     unfinished = (read_mark(product.target) or {}).get("complete") is False
     plan([product], overwrite=overwrite or unfinished)
     if png is not None:
-        checked_picture(result, png, overwrite=overwrite)
+        checked_picture(result, target, png, overwrite=overwrite)
     with computing:
         save(apply(), target, computing=nullcontext(), overwrite=overwrite, png=png, **settings)
 
@@ -120,8 +120,23 @@ def _option(parameter: inspect.Parameter) -> click.Option:
     elif Mapping[str, int] in get_args(annotation):
         settings |= {"type": options.Sizes(), "help": "As 7, 7x3 or range=5,depth=3."}
     else:
-        settings |= {"type": click.UNPROCESSED, "metavar": "VALUE"}
+        settings |= {"type": click.UNPROCESSED, "metavar": "VALUE", "help": _forms(parameter)}
     return click.Option([f"--{flag}", _OWN + parameter.name], **settings)
+
+
+def _forms(parameter: inspect.Parameter) -> str:
+    """What may be typed for an option of several types."""
+    from polxr.core.declaration import takes_array
+
+    kinds = {get_origin(kind) or kind for kind in get_args(parameter.annotation)}
+    forms = {
+        "a number": kinds & {int, float},
+        "a name": kinds & {str, Literal},
+        "a list as [a, b]": kinds & {list, tuple, Sequence},
+        "a mapping as {name: value}": kinds & {dict, Mapping},
+        "the path of a product": takes_array(parameter),
+    }
+    return " or ".join(form for form, allowed in forms.items() if allowed).capitalize() + "."
 
 
 def _argument(parameter: inspect.Parameter, value: Any, data: Any) -> Any:

@@ -1,5 +1,6 @@
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -15,20 +16,25 @@ from polxr.cli import options
 @options.computing
 def demo(folder: Path, size: int, computing: AbstractContextManager[None], overwrite: bool) -> None:
     """Simulate a coast, store it as Zarr, decompose it and draw it."""
-    from polxr.cli.output import checked_picture, save
+    from polxr.cli.output import checked_picture
     from polxr.io.location import Location
     from polxr.io.writing import Product, plan, write_planned
+    from polxr.plot._quicklook import quicklook
+
+    def store(data: Any, target: str) -> None:
+        product = Product(data, Location.of(target))
+        write_planned(plan([product], overwrite=overwrite, keep_current=True))
 
     scene, powers, png = (
         str(folder / name) for name in ("scene.zarr", "powers.zarr", "powers.png")
     )
     simulated = px.simulate.scene(size, chunks=512)
-    pending = plan([Product(simulated, Location.of(scene))], overwrite=overwrite, keep_current=True)
-    checked_picture(simulated, png, overwrite=overwrite)
+    again = Path(powers).exists()  # then the picture is an earlier demo's, and is drawn anew
+    picture = checked_picture(simulated, powers, png, overwrite=overwrite or again)
     with computing:
-        write_planned(pending)
-        result = px.yamaguchi(px.open(scene), window=5, model="y4r")
-        save(result, powers, computing=nullcontext(), overwrite=overwrite, png=png)
+        store(simulated, scene)
+        store(px.yamaguchi(px.open(scene), window=5, model="y4r"), powers)
+        picture.write(quicklook(px.open(powers)))
     click.echo(f"Simulated scene:  {scene}\nYamaguchi powers: {powers}\nPicture:          {png}")
     click.echo(
         "The sea is blue (surface), the forest green (volume), the town red (double bounce)."

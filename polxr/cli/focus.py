@@ -83,7 +83,9 @@ def focus(
         sweeps = px.calibration.apply(sweeps, _calibration(calibration, target))
     settings = {name: rest.pop(name) for name in _FOCUSING}
     image = px.fmcw.focus(sweeps, **settings)
-    picture = None if png is None else checked_picture(image, png, overwrite=rest["overwrite"])
+    picture = (
+        None if png is None else checked_picture(image, target, png, overwrite=rest["overwrite"])
+    )
     save(image, target, **rest)
     if picture is not None:
         picture.write(_strongest_slice(px.open(target), settings["dim"]))

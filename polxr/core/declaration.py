@@ -58,12 +58,18 @@ def method(
 
         @functools.wraps(function)
         def checked(*args: Options.args, **kwargs: Options.kwargs) -> Result:
+            if unknown := {"looks", "over"} & (set(kwargs) - set(signature.parameters)):
+                option = unknown.pop()
+                raise TypeError(f"{name} takes no {option}=. Apply px.coherency({option}=) first.")
             call = signature.bind(*args, **kwargs)
             call.apply_defaults()
-            (_, data), *options = call.arguments.items()
+            (first, data), *options = call.arguments.items()
+            if accepts and isinstance(data, xr.Dataset) and len(data) == 1:  # from xr.open_dataset
+                (array,) = data.values()
+                data = call.arguments[first] = array.assign_attrs(data.attrs | array.attrs)
             _check_data(declared, data)
             _check_choices(declared, dict(options))
-            return _with_history(function(*args, **kwargs), data, declared.name, dict(options))
+            return _with_history(function(*call.args, **call.kwargs), data, name, dict(options))
 
         name = f"{namespace}.{function.__name__}" if namespace else function.__name__
         declared = Method(checked, name, accepts, raster)
@@ -83,7 +89,7 @@ def all_methods() -> dict[str, Method]:
     return {item.name: item for item in found if isinstance(item, Method)}
 
 
-def find_method(name: str) -> Method:
+def find_method(name: str, suggest: Callable[[Method], bool] = bool) -> Method:
     """The method of this name. Hyphens may stand for underscores, and a namespace be left out."""
     wanted = name.replace("-", "_")
     member: Any = importlib.import_module("polxr")
@@ -94,7 +100,8 @@ def find_method(name: str) -> Method:
     methods = all_methods()
     matches = [item for full, item in methods.items() if full.endswith(f".{wanted}")]
     if len(matches) != 1:
-        raise InputError(f"There is no method {name!r}. {suggestion(wanted, sorted(methods))}")
+        offered = sorted(full for full, item in methods.items() if suggest(item))
+        raise InputError(f"There is no method {name!r}. {suggestion(wanted, offered)}")
     return matches[0]
 
 

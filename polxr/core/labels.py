@@ -59,10 +59,14 @@ def label_index(dim: str, labels: tuple[str, ...] | list[str]) -> xr.Variable:
 
 def layout_of(data: object) -> Layout:
     """Recognise polarimetric data by its labels, or say why it is not."""
-    if not isinstance(data, xr.DataArray):
-        held = f" of {', '.join(map(str, data.data_vars))}" if isinstance(data, xr.Dataset) else ""
+    if isinstance(data, xr.Dataset):
         raise InputError(
-            f"Expected a DataArray of polarimetric matrices, not a {type(data).__name__}{held}. "
+            "Expected polarimetric matrices (S, T or C), not a Dataset of "
+            f"{', '.join(map(str, data.data_vars))}. If that is a result, give its scene instead."
+        )
+    if not isinstance(data, xr.DataArray):
+        raise InputError(
+            f"Expected a DataArray of polarimetric matrices, not a {type(data).__name__}. "
             "Make one with px.open or px.scattering."
         )
     found = [dim for dim in MATRIX_DIMS if dim in data.dims]

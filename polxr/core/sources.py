@@ -166,7 +166,10 @@ def tile_shape(
             raise InputError(f"chunks names {dim!r}, but the data is tiled over {list(sizes)}.")
         whole_number = isinstance(size, int | np.integer)
         if size is not None and not (whole_number and (size > 0 or size == -1)):
-            raise InputError(f"chunks must be positive whole numbers or -1, not {size!r}.")
+            raise InputError(
+                f"chunks must be a positive whole number or -1, or a mapping of them by dimension, "
+                f"not {size!r}."
+            )
     blocks = {dim: max((native or {}).get(dim, 1), 1) for dim in sizes}
     tile: dict[Any, int] = {}
     for dim in reversed(list(sizes)):

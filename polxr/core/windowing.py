@@ -1,5 +1,6 @@
 """Check ``window=``, ``looks=`` and ``over=``, and work out the coordinates that looks leave."""
 
+import logging
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -97,3 +98,11 @@ def _block_centres(coord: xr.Variable, looks: Mapping[Hashable, int]) -> xr.Vari
     if coord.dtype.kind in "fiumM":
         return coord.coarsen(sizes, "mean", boundary="trim", keep_attrs=True)
     return coord.isel({dim: slice(0, coord.sizes[dim] // n * n, n) for dim, n in sizes.items()})
+
+
+def note_single_looks(data: xr.DataArray, window: Window) -> None:
+    """Say so if an image of channels goes unaveraged to a method that rests on entropy."""
+    if "pol" in data.dims and image_plane(data) and not any(window_reach(data, window).values()):
+        logging.getLogger("polxr").info(
+            "Nothing is averaged, so the entropy is 0 everywhere. Give a window or looks."
+        )

@@ -11,7 +11,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from polxr.errors import InputError, MissingExtraError, MissingFileError, PolxrError, StorageError
+from polxr.errors import (
+    InputError,
+    MissingExtraError,
+    MissingFileError,
+    PolxrError,
+    StorageError,
+    install_hint,
+)
 
 TEMPORARY = ".polxr-tmp"
 _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
@@ -52,7 +59,9 @@ class Location:
         if isinstance(where, Location):
             return where
         if not isinstance(where, str | os.PathLike) or not os.fspath(where):
-            raise InputError(f"Expected a path or a URL, not {where!r:.80}.")
+            order = " The data comes first, then the target." * hasattr(where, "dims")
+            given = f"a {type(where).__name__}" if order else f"{where!r:.80}"
+            raise InputError(f"Expected a path or a URL, not {given}.{order}")
         text = os.fsdecode(where).removeprefix("file://")
         if "\0" in text:
             raise InputError("A path cannot hold a null character.")
@@ -110,9 +119,7 @@ class Location:
         try:
             return url_to_fs(self.url, **self.storage_options)
         except ImportError as error:
-            cure = ' In the polxr source folder, run: pip install ".[s3]"' * self.url.startswith(
-                "s3"
-            )
+            cure = f" {install_hint('s3')}" if self.url.startswith("s3") else ""
             raise MissingExtraError(f"{self} cannot be reached: {error}.{cure}") from error
         except (ValueError, TypeError) as error:
             raise InputError(f"{self} cannot be reached: {self.reason(error)}") from None

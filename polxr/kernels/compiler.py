@@ -112,7 +112,9 @@ def _turn_to_fill(folder: Path | None) -> contextlib.ExitStack:
 
 
 def _cache_folder(origin: Callable[..., Any], variant: str) -> Path | None:
-    """Where this variant is cached, or None if nothing can be written there."""
+    """Where this variant is cached, or None if it has no source file or nothing can be written."""
+    if not Path(getattr(sys.modules.get(origin.__module__), "__file__", None) or "").is_file():
+        return None
     root = os.environ.get("POLXR_CACHE_DIR") or platformdirs.user_cache_dir("polxr")
     identity = _machine() + source_digest(origin.__module__) + origin.__module__ + variant
     folder = Path(root, f"{origin.__name__}-{hashlib.sha256(identity.encode()).hexdigest()[:20]}")

@@ -68,7 +68,7 @@ class PixelKernel:
         }
         loop = FunctionType(_loop.__code__, globals() | own)
         # The name becomes the symbol in the machine code, so no two kernels may share it.
-        loop.__qualname__ = f"{self.__module__.rpartition('.')[2]}_{self.__qualname__}"
+        loop.__qualname__ = f"{str(self.__module__).rpartition('.')[2]}_{self.__qualname__}"
         return loop
 
     def __reduce__(self) -> str:

@@ -5,7 +5,7 @@ import xarray as xr
 from polxr.core.declaration import method
 from polxr.core.labels import DUAL, QUAD, layout_of
 from polxr.core.mapping import describe, map_kernel
-from polxr.core.windowing import Window
+from polxr.core.windowing import Window, note_single_looks
 from polxr.kernels import dual_eigen, eigen
 
 
@@ -18,6 +18,7 @@ def h_a_alpha(data: xr.DataArray, *, window: Window = 1, eigenvalues: bool = Fal
     Dual-pol data uses its 2×2 covariance matrix, co-polar channel first: entropy is to base 2,
     anisotropy is (λ1 − λ2)/(λ1 + λ2), and alpha runs from 0° (all in the first channel) to 90°.
     """
+    note_single_looks(data, window)
     kernels = dual_eigen if layout_of(data).kind in DUAL else eigen
     kernel = kernels.h_a_alpha_with_eigenvalues if eigenvalues else kernels.h_a_alpha
     return describe(

@@ -20,8 +20,8 @@ def parts_of(decomposition: xr.Dataset) -> xr.Dataset:
     """The powers (or Krogager's amplitudes) of a decomposition, without its other variables."""
     if not isinstance(decomposition, xr.Dataset):
         raise InputError(
-            "Expected the result of a decomposition, such as px.yamaguchi(data), "
-            f"not a {type(decomposition).__name__}."
+            "Expected the result of a decomposition, such as yamaguchi's powers, "
+            f"not a {type(decomposition).__name__}. Decompose the scene first."
         )
     if "power" in decomposition and "component" in decomposition["power"].dims:
         power = decomposition["power"]

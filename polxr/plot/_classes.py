@@ -32,7 +32,7 @@ def class_map(classes: xr.DataArray, *, ax: "Axes | None" = None) -> "Axes":
     image = reduced(classes).transpose(*plane)
     present = {int(number): f"class {number}" for number in np.unique(image.values) if number > 0}
     names = dict(sorted((present | class_names(classes)).items()))
-    palette = class_palette(max(names, default=1))
+    palette = class_palette(max(names, default=1), classes)
     if ax is None:
         import matplotlib.pyplot as plt
 

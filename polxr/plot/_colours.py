@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
-from matplotlib.colors import hsv_to_rgb
+from matplotlib.colors import hsv_to_rgb, to_rgba_array
 
 # Red, green and blue, as in the papers: double bounce, volume, surface.
 COMPOSITES = (
@@ -13,6 +13,8 @@ COMPOSITES = (
     ("n_target", "unpolarized", "stationary"),
     ("mixed", "unpolarized", "stationary"),
 )
+_ZONE_HUES = {"multiple": "Reds", "vegetation": "Greens", "dipole": "Greens", "surface": "Blues"}
+_ZONE_SHADES = {"low": 0.9, "medium": 0.62, "high": 0.35}
 _DYNAMIC_RANGE = 25.0  # decibels, at most
 
 
@@ -38,15 +40,13 @@ def part_colours(names: list[str]) -> list[str]:
     return [in_composites.get(name, f"C{i}") for i, name in enumerate(names)]
 
 
-def power_colours(result: xr.Dataset, names: tuple[str, str, str]) -> np.ndarray:
-    """One decibel scale for the three powers, so that hue shows which of them dominates."""
-    return composite_colours(result, names)[0]
-
-
 def composite_colours(
     result: xr.Dataset, names: tuple[str, str, str], limits: tuple[float, float] | None = None
 ) -> tuple[np.ndarray, tuple[float, float]]:
-    """`power_colours`, and the decibels at which the strongest power is black and full."""
+    """Colours, and the decibels at which the strongest power is black and full.
+
+    The three powers share one scale, so that hue shows which of them dominates.
+    """
     powers = np.stack([result[name].values for name in names], axis=-1).astype(float)
     powers = powers**2 if holds_amplitudes(result) else powers
     strongest = powers.max(-1, keepdims=True)
@@ -72,14 +72,18 @@ def entropy_alpha_colours(result: xr.Dataset) -> np.ndarray:
     return _with_alpha(hsv_to_rgb(hsv), np.isfinite(alpha))
 
 
-def class_palette(count: int) -> np.ndarray:
-    """Colours for classes 0 (no data) to `count`."""
-    name = "tab10" if count <= 10 else "tab20"
-    colours = (
-        colormaps[name](np.arange(count))
-        if count <= 20
-        else colormaps["turbo"](np.linspace(0, 1, count))
-    )
+def class_palette(count: int, classes: xr.DataArray) -> np.ndarray:
+    """Colours for classes 0 (no data) to `count`. Mechanisms keep those of the composites."""
+    names = str(classes.attrs.get("flag_meanings", "")).split()
+    zones = [name.partition("_entropy_")[::2] for name in names]
+    if len(names) == count and set(names) <= {name for names in COMPOSITES for name in names}:
+        colours = to_rgba_array(part_colours(names))
+    elif len(names) == count and all(a in _ZONE_SHADES and b in _ZONE_HUES for a, b in zones):
+        colours = np.array([colormaps[_ZONE_HUES[b]](_ZONE_SHADES[a]) for a, b in zones])
+    elif count <= 20:
+        colours = colormaps["tab10" if count <= 10 else "tab20"](np.arange(count))
+    else:
+        colours = colormaps["turbo"](np.linspace(0, 1, count))
     return np.vstack([np.zeros(4), colours])
 
 
@@ -87,7 +91,9 @@ def scalar_colours(image: xr.DataArray) -> np.ndarray:
     """Classes from a palette, powers in grey decibels, and anything else on a linear scale."""
     values = image.values
     if is_class_map(image):
-        return class_palette(int(max(np.max(image.attrs["flag_values"]), values.max())))[values]
+        return class_palette(int(max(np.max(image.attrs["flag_values"]), values.max())), image)[
+            values
+        ]
     values, (low, high), palette = scalar_scale(image)
     colours = colormaps[palette]((values - low) / (high - low or 1))
     return _with_alpha(colours[..., :3], np.isfinite(values))

@@ -106,7 +106,7 @@ def _legend(ax: "Axes", powers: xr.Dataset, names: tuple[str, ...], limits: Limi
     ax.legend(
         [Patch(color=colour) for colour in ("red", "lime", "blue")],
         _PAULI if is_pauli else [name.replace("n_target", "N-target") for name in names],
-        title="{:.0f} to {:.0f} dB".format(*limits),
+        title="{:z.0f} to {:z.0f} dB".format(*limits),
         **BESIDE,
     )
 

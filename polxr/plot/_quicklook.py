@@ -2,16 +2,19 @@
 
 import contextlib
 import io
+import logging
 
 import numpy as np
 import xarray as xr
 from matplotlib.image import imsave
 
-from polxr.core.labels import MATRIX_DIMS, QUAD, image_plane, layout_of
+from polxr.core.labels import MATRIX_DIMS, QUAD, T3, image_plane, layout_of
 from polxr.errors import InputError
 from polxr.methods.matrices import pauli, span
 from polxr.plot import _colours
 from polxr.plot._reduce import reduced
+
+_log = logging.getLogger("polxr.plot")
 
 
 def drawable(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
@@ -28,6 +31,8 @@ def drawable(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
             return data[list(names)].transpose(*plane)
         data = next(array for array in data.data_vars.values() if set(plane) <= set(array.dims))
     if "element" in data.dims:
+        if set(T3) < set(data["element"].values):  # a PolInSAR pair: its first image
+            data = data.sel(element=list(T3))
         if layout_of(data).kind in QUAD:
             return pauli(data).transpose(*plane)
         data = span(data)
@@ -45,11 +50,23 @@ def quicklook(data: xr.DataArray | xr.Dataset) -> bytes:
     if "y" in images.dims and "y" in images.coords:
         images = images.sortby("y", ascending=False)
     if names := _colours.composite_names(images):
-        colours = _colours.power_colours(images, names)
+        colours, (low, high) = _colours.composite_colours(images, names)
+        caption = "{} red, {} green and {} blue".format(*names) + f", {low:.1f} to {high:.1f} dB"
     elif "alpha" in images:
         colours = _colours.entropy_alpha_colours(images)
+        caption = "alpha from blue (15°) through green to red (70°), paler as entropy rises"
     else:
-        colours = _colours.scalar_colours(images["image"])
+        colours, caption = _colours.scalar_colours(images["image"]), _caption(images["image"])
+    _log.info("The picture shows %s.", caption)
     png = io.BytesIO()
     imsave(png, np.ascontiguousarray(np.round(colours * 255), np.uint8), format="png")
     return png.getvalue()
+
+
+def _caption(image: xr.DataArray) -> str:
+    name = image.attrs.get("long_name", "the first variable")
+    if _colours.is_class_map(image):
+        return f"{name}; px.plot.class_map draws it with a legend"
+    _, (low, high), palette = _colours.scalar_scale(image)
+    units = "dB" if _colours.is_power(image) else image.attrs.get("units", "1")
+    return f"{name} from {low:.3g} to {high:.3g}{'' if units == '1' else f' {units}'} ({palette})"

@@ -69,7 +69,7 @@ def write_tiles(stores: Sequence[tuple[Template, Location]], description: str) -
             arrays.append(_Array(store, template.run, layout, order, source))
     total = sum(math.prod(array.layout.counts) for array in arrays)
     if kept := total - sum(len(wanted) for wanted, _ in calls.values()):
-        _log.info("Resuming %s: %s chunks are already written.", description, f"{kept:,}")
+        _log.info("Resuming %s: %.0f%% is already written.", description, 100 * kept / total)
     in_client = not any(v.chunks is not None for t, _ in stores for v in t.variables.values())
     run_calls(
         _write_tile,
