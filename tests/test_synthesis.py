@@ -179,7 +179,7 @@ def test_targets_that_cannot_be_used():
         (s * 0, "no valid pixel"),
         (s.sel(range=slice(3, 1)), "no pixels"),
         (s.sel(pol=["HH", "HV"]), "quad-pol"),
-        (px.pauli(s), "DataArray of polarimetric matrices"),
+        (px.pauli(s), "not a Dataset of surface"),
     ]:
         with pytest.raises(px.PolxrError, match=cause):
             px.suppress(s, target)
