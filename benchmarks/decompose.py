@@ -4,7 +4,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from harness import POLXR, measure, measure_polsarpro, parser, print_table, s2_folder
+from harness import POLXR, measure, measure_polsarpro, median, parser, print_table, s2_folder
 
 PYTHON = """
 import sys, dask, polxr as px
@@ -40,19 +40,22 @@ def main() -> None:
         decompose = [*POLXR, "decompose", *method, "--window", 7, "--threads", threads]
         python = [sys.executable, "-c", PYTHON.format(call=call), folder, result, threads]
         measure([*decompose, folder, result], result)  # warms the compile and page caches
-        rows = {
-            "polxr, PolSARpro folder": measure(
-                [*decompose, folder, result], result, repeats=repeats
-            ),
-            "polxr, its own Zarr": measure([*decompose, store, result], result, repeats=repeats),
-            "polxr, from Python": measure(python, result, repeats=repeats),
+        commands = {
+            "polxr, PolSARpro folder": [*decompose, folder, result],
+            "polxr, its own Zarr": [*decompose, store, result],
+            "polxr, from Python": python,
         }
+        baseline = [sys.executable, Path(__file__).with_name("baselines.py")]
+        where = [folder, result, size, threads]
         if title == "H/A/α":
-            baseline = [sys.executable, Path(__file__).with_name("baselines.py")]
-            where = [folder, result, size, threads]
-            rows["the bare bytes"] = measure([*baseline, "bytes", *where], result, repeats=repeats)
-            if not options.no_eigh:
-                rows["xarray, Dask and eigh"] = measure([*baseline, "eigh", *where], result)
+            commands["the bare bytes"] = [*baseline, "bytes", *where]
+        # In turns, so that a slow spell of the machine does not fall on one of them.
+        turns = [
+            [measure(command, result) for command in commands.values()] for _ in range(repeats)
+        ]
+        rows = dict(zip(commands, map(median, zip(*turns, strict=True)), strict=True))
+        if title == "H/A/α" and not options.no_eigh:
+            rows["xarray, Dask and eigh"] = measure([*baseline, "eigh", *where], result)
         if options.polsarpro:
             window = ["-iodf", "S2T3" if title == "H/A/α" else "S2", "-nwr", 7, "-nwc", 7]
             rows["PolSARpro in C"] = measure_polsarpro(

@@ -91,6 +91,10 @@ def measure(
                 log.seek(0)
                 sys.exit(f"{command} failed:\n{log.read().decode(errors='replace')[-2000:]}")
         runs.append(Measurement(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 976.6))
+    return median(runs)
+
+
+def median(runs: Sequence[Measurement]) -> Measurement:
     middle = statistics.median_low(run.seconds for run in runs)
     return next(run for run in runs if run.seconds == middle)
 

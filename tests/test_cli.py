@@ -180,3 +180,23 @@ def test_help_imports_no_heavy_library():
     assert "decompose" in result.stdout and "click" in imported
     heavy = {"numpy", "xarray", "dask", "numba", "zarr", "pydantic", "rasterio", "matplotlib"}
     assert imported & heavy == set()
+
+
+def test_inputs_that_the_result_no_longer_reads_are_not_overwritten(cli, folder, s):
+    px.write(xr.ones_like(s.isel(pol=0, drop=True), dtype="u1"), "labels.zarr")
+    px.write(s, "s.zarr")
+    before = contents(folder)
+    words = "decompose supervised_wishart S2 labels.zarr --labels labels.zarr --overwrite"
+    assert "its own source" in cli(*words.split()).stderr
+    with pytest.raises(px.PolxrError, match="its own source"):
+        px.write(px.span(px.coherency(xr.open_zarr("s.zarr"))), "s.zarr", overwrite=True)
+    assert contents(folder) == before
+
+
+def test_a_dual_pol_folder_keeps_its_mode(cli, folder):
+    (folder / "C2").mkdir()
+    (folder / "C2/config.txt").write_text("Nrow\n2\n---\nNcol\n3\n---\nPolarType\npp2\n")
+    for name in ("C11", "C12_real", "C12_imag", "C22"):
+        np.ones(6, "f4").tofile(folder / f"C2/{name}.bin")
+    assert cli("convert", "C2", "copy").exit_code == 0
+    assert "pp2" in (folder / "copy/config.txt").read_text()

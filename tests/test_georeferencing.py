@@ -7,6 +7,7 @@ from rasterio.control import GroundControlPoint
 from reference import random_scattering
 
 import polxr as px
+from polxr.core.geo import georeference
 
 
 @pytest.fixture
@@ -51,3 +52,16 @@ def test_looks_move_ground_control_points():
     s = random_scattering(azimuth=12, range=8).rio.write_gcps(points, "EPSG:4326")
     (point,) = px.coherency(s, looks={"azimuth": 4, "range": 2}).rio.get_gcps()
     assert (point.row, point.col, point.x) == (2, 3, 10)
+
+
+def test_a_crop_of_a_rotated_grid_is_refused_rather_than_misplaced(tmp_path):
+    s = random_scattering(y=8, x=8).drop_vars(["y", "x"])
+    s = georeference(s, "EPSG:32610", Affine(8, 6, 500_000, 6, -8, 4_000_000))
+    px.write(px.span(px.coherency(s, looks=2)), tmp_path / "whole.tif")
+    assert px.open(tmp_path / "whole.tif").rio.transform() == Affine(
+        16, 12, 500_000, 12, -16, 4_000_000
+    )
+    crop = px.span(s.isel(x=slice(3, None)))
+    for use in (lambda: px.write(crop, tmp_path / "crop.tif"), lambda: px.mosaic([crop])):
+        with pytest.raises(px.PolxrError, match="rotated grid"):
+            use()

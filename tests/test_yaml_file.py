@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from polxr.errors import InputError, PolxrError
-from polxr.io.yaml_file import MAX_BYTES, load_yaml
+from polxr.io.yaml_file import MAX_BYTES, read_yaml
 
 
 class Part(pydantic.BaseModel, extra="forbid"):
@@ -33,7 +33,7 @@ def load(tmp_path_factory):
 
     def load(content):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return load_yaml(path, Sample)
+        return read_yaml(path).validate(Sample)
 
     return load
 

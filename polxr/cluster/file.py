@@ -58,7 +58,7 @@ class Certificates(_Keys):
 
 
 class _Cluster(_Keys):
-    version: Literal[1]
+    version: Literal[1, "1"]
     wait: Duration = "1h"
     """How long a run may stand without any worker."""
     dask: dict[str, Any] = {}

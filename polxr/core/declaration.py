@@ -13,11 +13,13 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.labels import COHERENT, QUAD, Kind, layout_of
+from polxr.core.sources import locations_read_by
 from polxr.errors import InputError, suggestion
 
 Options = ParamSpec("Options")
 Result = TypeVar("Result")
 
+_INPUTS = "polxr_inputs"
 HISTORY = "polxr_history"
 """The attribute that lists, as JSON, the methods and options that made a result."""
 
@@ -69,7 +71,8 @@ def method(
                 data = call.arguments[first] = array.assign_attrs(data.attrs | array.attrs)
             _check_data(declared, data)
             _check_choices(declared, dict(options))
-            return _with_history(function(*call.args, **call.kwargs), data, name, dict(options))
+            result = _with_history(function(*call.args, **call.kwargs), data, name, dict(options))
+            return _with_inputs(result, [*args, *kwargs.values()])
 
         name = f"{namespace}.{function.__name__}" if namespace else function.__name__
         declared = Method(checked, name, accepts, raster)
@@ -146,6 +149,24 @@ def _with_history(result: Any, data: Any, name: str, options: Mapping[str, Any])
         return result
     steps = [*history_of(data), {"method": name, "options": _plain(options)}]
     return result.assign_attrs({HISTORY: json.dumps(steps)})
+
+
+def _with_inputs(result: Any, arguments: list[Any]) -> Any:
+    """Remember the files behind the arguments, which a result's Dask graph does not always show."""
+    arrays = [item for item in arguments if isinstance(item, xr.DataArray | xr.Dataset)]
+    files = dict.fromkeys(file for array in arrays for file in files_behind(array))
+    if files and isinstance(result, xr.DataArray | xr.Dataset):
+        result.encoding = result.encoding | {_INPUTS: tuple(files)}
+    return result
+
+
+def files_behind(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """The files and stores that `data` was made from, as far as is known."""
+    arrays = [*data.data_vars.values()] if isinstance(data, xr.Dataset) else [data]
+    found = [place for array in arrays for place in locations_read_by(array.variable._data)]
+    for encoding in (item.encoding for item in [data, *arrays]):
+        found += [*encoding.get(_INPUTS, ()), encoding.get("source", "")]  # xarray's own record
+    return [place for place in dict.fromkeys(found) if place and isinstance(place, str)]
 
 
 def _plain(value: Any) -> Any:

@@ -9,8 +9,12 @@ import xarray as xr
 from affine import Affine
 
 from polxr.core.labels import image_plane
+from polxr.errors import InputError
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+
+# A rotated grid has no coordinates to follow a crop by, so its size is kept to notice one.
+_SHAPE = "rotated_shape"
 
 
 def georeference(data: Data, crs: Any, transform: Affine) -> Data:
@@ -23,10 +27,13 @@ def georeference(data: Data, crs: Any, transform: Affine) -> Data:
         data = data.assign_coords(x=x, y=y)
     # In place on a shallow copy: rioxarray's own copy is a deep one.
     data = data.copy(deep=False).rio.write_transform(transform, inplace=True)
-    if crs is None:
-        return data
-    data = data.rio.write_crs(crs, inplace=True)
-    return data.rio.write_coordinate_system(inplace=True) if "x" in data.coords else data
+    if crs is not None:
+        data = data.rio.write_crs(crs, inplace=True)
+    if transform.b or transform.d:
+        data.coords[data.rio.grid_mapping].attrs[_SHAPE] = f"{data.sizes['y']} {data.sizes['x']}"
+    elif crs is not None:
+        data = data.rio.write_coordinate_system(inplace=True)
+    return data
 
 
 def grid_mappings(data: xr.DataArray | xr.Dataset) -> list[Hashable]:
@@ -54,6 +61,14 @@ def current_transform(data: xr.DataArray | xr.Dataset, mapping: Hashable) -> Aff
     if b == d == 0:
         c, a = _edge_and_step(data, "x", c, a)
         f, e = _edge_and_step(data, "y", f, e)
+    elif data.coords[mapping].attrs.get(_SHAPE) not in (
+        None,
+        f"{data.sizes.get('y')} {data.sizes.get('x')}",
+    ):
+        raise InputError(
+            "This is a crop of a rotated grid, so its place on the ground is lost. Put the whole "
+            "scene on a north-up grid with px.mosaic first, and crop that."
+        )
     return Affine(a, b, c, d, e, f)
 
 
@@ -80,6 +95,8 @@ def coarsened(
         a, b, c, d, e, f = transform[:6]
         scaled = (c, a * across, b * down, f, d * across, e * down)
         variable.attrs["GeoTransform"] = " ".join(repr(float(number)) for number in scaled)
+    if _SHAPE in variable.attrs:
+        variable.attrs[_SHAPE] = f"{data.sizes['y'] // down} {data.sizes['x'] // across}"
     if stored := variable.attrs.get("gcps"):
         points = json.loads(stored if isinstance(stored, str) else json.dumps(stored))
         for point in points["features"]:

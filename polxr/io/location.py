@@ -34,10 +34,10 @@ def redacted(text: str) -> str:
     return re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]*", r"\1?***", _LOGIN.sub("***@", text))
 
 
-def _secrets(options: Mapping[str, Any]) -> Iterator[str]:
+def secrets_in(options: Mapping[str, Any]) -> Iterator[str]:
     for name, value in options.items():
         if isinstance(value, Mapping):
-            yield from _secrets(value)
+            yield from secrets_in(value)
         elif isinstance(value, str):
             yield from [value] if _SECRET_NAME.search(str(name)) else _LOGIN.findall(value)
 
@@ -57,7 +57,7 @@ class Location:
     @classmethod
     def of(cls, where: Any, storage_options: Mapping[str, Any] | None = None) -> "Location":
         if isinstance(where, Location):
-            return where
+            return replace(where, options={**where.options, **(storage_options or {})})
         if not isinstance(where, str | os.PathLike) or not os.fspath(where):
             order = " The data comes first, then the target." * hasattr(where, "dims")
             given = f"a {type(where).__name__}" if order else f"{where!r:.80}"
@@ -134,7 +134,7 @@ class Location:
         text = getattr(error, "strerror", None) or str(error) or type(error).__name__
         if self.is_local:
             return text
-        secrets = {*_secrets({**self.options, "": self.url})}
+        secrets = {*secrets_in({**self.options, "": self.url})}
         secrets |= {os.environ.get(f"AWS_{name}", "") for name in _AWS_CREDENTIALS}
         for secret in sorted(filter(None, secrets), key=len, reverse=True):
             text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)

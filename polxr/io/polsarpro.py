@@ -77,7 +77,10 @@ def read(
         header = envi.header_of(mask, files)
         _shape(folder, config, [*known, *filter(None, [header])], shape)
         stack = Masked(stack, _band(MASK, mask, header, size).image)
-    return labelled_image(stack, list(stems), geometry, chunks=chunks)
+    # pp1 says nothing: tools write it for any pair of channels, compact-pol included.
+    mode = config.get("polartype", "") if set(stems) == set(C2) else ""
+    attrs = {"channels": {"pp2": "VV, VH", "pp3": "HH, VV"}.get(mode)}
+    return labelled_image(stack, list(stems), geometry, chunks=chunks, attrs=attrs)
 
 
 def read_record(folder: Path) -> Record | None:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import xarray as xr
 
+from polxr.core.declaration import files_behind
 from polxr.core.execution import showing_progress
-from polxr.core.sources import locations_read_by
 from polxr.errors import InputError, TargetExistsError, suggestion
 from polxr.io.export.staging import ExportWriter
 from polxr.io.location import Location
@@ -98,6 +98,8 @@ def write_planned(pending: Sequence[Pending]) -> None:
         write_tiles([(writer.template, writer.store) for writer in writers], names)
         for confirm, each in zip(confirmations, pending, strict=True):
             confirm()
+            if each.item:
+                each.item.place.remove()  # first, so that a stale one never looks up to date
             if not each.current:
                 each.writer.finish()
             if each.item:
@@ -128,9 +130,7 @@ def plan(
     return pending
 
 
-def check_target(
-    target: Location, *, compress: bool = False, stac: bool = False, format: str | None = None
-) -> str:
+def check_target(target: Location, *, compress: bool = False, format: str | None = None) -> str:
     """The format of a target, if it can be written with these options of a `Product`."""
     form = format or _SUFFIXES.get(PurePath(target.name).suffix.lower())
     if form is None:
@@ -177,9 +177,4 @@ def _sources_of(data: xr.DataArray | xr.Dataset) -> list[str]:
         raise InputError(
             f"Expected a DataArray or a Dataset to write, not a {type(data).__name__}."
         )
-    arrays = [*data.data_vars.values()] if isinstance(data, xr.Dataset) else [data]
-    found = [place for array in arrays for place in locations_read_by(array.variable._data)]
-    opened = [item.encoding.get("source") for item in [data, *arrays]]
-    return found + [
-        repr(Location.of(place)) for place in opened if isinstance(place, str) and place
-    ]
+    return [repr(Location.of(place)) for place in files_behind(data)]

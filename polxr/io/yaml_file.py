@@ -29,11 +29,6 @@ _REAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WANTS_TEXT = {"string_type", "path_type", "literal_error", "enum"}
 
 
-def load_yaml(path: Path, model: type[Model]) -> Model:
-    """The file as an instance of `model`, or an InputError that names the line."""
-    return read_yaml(path).validate(model)
-
-
 @dataclass
 class Node:
     """A value in the file, and where it is."""

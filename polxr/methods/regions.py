@@ -43,8 +43,6 @@ def nearest(coord: xr.DataArray, wanted: Any) -> int:
 
 
 def _positions(coord: xr.DataArray, wanted: Any) -> int | slice | np.ndarray:
-    if isinstance(wanted, Mapping) and set(wanted) == {"from", "to"}:  # as a pipeline selects
-        wanted = [wanted["from"], wanted["to"]]
     if isinstance(wanted, list | tuple) and len(wanted) == 2:
         wanted = slice(*wanted)
     if not isinstance(wanted, slice):

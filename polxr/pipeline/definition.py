@@ -106,7 +106,7 @@ def _output(
     options = keys.model_dump(exclude={"target", "steps", "png"})
     target = paths.locate(keys.target, scene)
     try:
-        check_target(target, **options)
+        check_target(target, compress=keys.compress, format=keys.format)
     except InputError as error:
         raise node["target"].error(error) from None
     return Output(steps, target, png, options, node)

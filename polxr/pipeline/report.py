@@ -2,17 +2,15 @@
 
 import dataclasses
 import json
-import re
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Literal
 
 import polxr
 from polxr.errors import PolxrError, TargetExistsError
-from polxr.io.location import redacted
+from polxr.io.location import redacted, secrets_in
 from polxr.pipeline.definition import Job, Pipeline
 
 VERSION = 1
@@ -92,14 +90,7 @@ class Report:
 def described(error: Exception, pipeline: Pipeline) -> str:
     """An error's message, without credentials."""
     text = str(error) if isinstance(error, PolxrError) else f"{type(error).__name__}: {error}"
-    for secret in _secrets({**pipeline.open_options, **pipeline.paths.storage_options}):
+    options = {**pipeline.open_options, **pipeline.paths.storage_options}
+    for secret in filter(None, secrets_in(options)):
         text = text.replace(secret, "***")
     return redacted(text)
-
-
-def _secrets(options: Mapping[str, Any]) -> Iterator[str]:
-    for key, value in options.items():
-        if isinstance(value, Mapping):
-            yield from _secrets(value)
-        elif value and re.search("key|secret|token|pass|credential|auth|connection", key.lower()):
-            yield str(value)

@@ -83,6 +83,11 @@ def _slant_range(data: xr.DataArray, near_range: Any, range_spacing: Any) -> np.
             "geometry needs data in radar geometry, with a 'range' dimension. For geocoded data, "
             "give kz and the flat-earth phase as images."
         )
+    if "range" not in data.coords:
+        raise InputError(
+            "geometry needs a 'range' coordinate, in metres or single-look pixels. Assign it "
+            "before any looks or cropping."
+        )
     positions = data["range"].values.astype(float)
     if data["range"].attrs.get("units") == "m":
         if near_range is not None or range_spacing is not None:

@@ -130,7 +130,7 @@ def per_pixel(value: PerPixel, data: xr.DataArray, name: str) -> xr.DataArray | 
             raise InputError(f"The Dataset given as {name} has no variable of that name.")
         value = value[name]
     if isinstance(value, xr.DataArray) and value.dtype.kind in "fiu":
-        if value.attrs.get("units") in ("rad", "radian", "radians"):
+        if str(value.attrs.get("units")).lower() in ("rad", "radian", "radians"):
             raise InputError(f"{name} is in radians; polxr takes degrees.")
         return spread_over(value, data, name)
     if not isinstance(value, Real) or not math.isfinite(value):

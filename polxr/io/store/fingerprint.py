@@ -19,7 +19,7 @@ _CONSTANT = re.compile(r"(zeros|ones|full|arange|linspace)(_like)?-")
 _IN_MEMORY = re.compile(r"x?array-")
 
 
-def identity(array: Any) -> str:
+def identity_of_values(array: Any) -> str:
     """Something that differs whenever the values may."""
     if source := source_of(array):
         return source.token

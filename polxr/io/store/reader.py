@@ -24,7 +24,7 @@ from polxr.io.store.format import (
     read_mark,
     read_root,
 )
-from polxr.io.variables import as_polarimetric, tiled_dims
+from polxr.io.variables import as_polarimetric, tiled_dims, with_identity
 
 # With any of these, the samples on disk are not the values.
 _DECODED = ("scale_factor", "add_offset", "missing_value", "units", "_Unsigned")
@@ -191,9 +191,4 @@ def _as_written(dataset: xr.Dataset, mark: dict[str, Any]) -> xr.DataArray | xr.
         for name, entry in mark["variables"].items()
     }
     coords = {name: arrays.pop(name) for name in dataset.coords}
-    restored = xr.Dataset(arrays, coords, dataset.attrs)
-    if mark["type"] == "Dataset":
-        return restored
-    (array,) = restored.data_vars.values()
-    array.name = mark["name"]
-    return array
+    return with_identity(xr.Dataset(arrays, coords, dataset.attrs), mark)

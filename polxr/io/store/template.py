@@ -16,9 +16,9 @@ from polxr.core import geo
 from polxr.core.labels import image_plane
 from polxr.core.sources import locations_read_by, tile_shape
 from polxr.errors import InputError
-from polxr.io.store.fingerprint import SourceFiles, identity
+from polxr.io.store.fingerprint import SourceFiles, identity_of_values
 from polxr.io.store.format import MARK, METADATA_FILES, ROOT, VERSION, ChunkFiles, seal
-from polxr.io.variables import tiled_dims
+from polxr.io.variables import as_dataset, identity, tiled_dims
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,7 @@ def make_template(data: xr.DataArray | xr.Dataset, *, compress: bool = False) ->
     mark = root["attributes"][MARK] = {
         "format": VERSION,
         "version": polxr.__version__,
-        "type": "Dataset" if isinstance(data, xr.Dataset) else "DataArray",
-        "name": data.name if isinstance(data, xr.DataArray) else None,
+        **identity(data),
         "variables": {
             name: {"dims": item.dims, "dtype": item.dtype.name, "coord": name in dataset.coords}
             for name, item in dataset.variables.items()
@@ -72,7 +71,7 @@ def make_template(data: xr.DataArray | xr.Dataset, *, compress: bool = False) ->
     run = tokenize(
         json.dumps(root, sort_keys=True),
         sorted(item for item in files.items() if not item[0].endswith(ROOT)),
-        {name: identity(array) for name, array in arrays.items()},
+        {name: identity_of_values(array) for name, array in arrays.items()},
         sources.digests,
     )
     mark |= {"seal": seal(root), "run": run, "complete": True}
@@ -82,10 +81,7 @@ def make_template(data: xr.DataArray | xr.Dataset, *, compress: bool = False) ->
 
 
 def _as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
-    if isinstance(data, xr.DataArray):
-        taken = (None, *data.coords, *data.dims)
-        names = [data.name, *("data" + "_" * count for count in range(len(taken)))]
-        data = data.to_dataset(name=next(name for name in names if name not in taken))
+    data = as_dataset(data)
     for name in [*data.variables, *data.dims]:
         plain = isinstance(name, str) and name.isprintable() and not set(name) & set("/\\?")
         if not plain or str(name)[:1] in "." or name in METADATA_FILES:
