@@ -103,15 +103,17 @@ def _check_variables(store: Location, mark: dict[str, Any], files: dict[str, Ent
 
 
 def _open_dataset(store: Location, mark: dict[str, Any] | None, *, listed: bool) -> xr.Dataset:
-    from zarr.storage import LocalStore
+    from zarr.storage import FsspecStore, LocalStore
 
     options: dict[str, Any] = {"decode_coords": "all"} if mark is None else {"decode_cf": False}
-    if not store.is_local:
-        options["storage_options"] = store.storage_options
-    # Given a path as text, xarray and zarr would look for URL syntax in it.
-    where: Any = LocalStore(store.path, read_only=True) if store.is_local else store.url
     try:
         with store.errors("open"):
+            # Given text, zarr would look for URL syntax in a path, and claim some of fsspec's URLs.
+            where: Any = (
+                LocalStore(store.path, read_only=True)
+                if store.is_local
+                else FsspecStore.from_url(store.url, store.storage_options, read_only=True)
+            )
             dataset = xr.open_dataset(
                 where, engine="zarr", cache=False, consolidated=not listed, **options
             )
