@@ -78,7 +78,7 @@ def determinant(m: Coherency) -> float:
 
 
 @inline
-def _squared_norm(m: Coherency) -> float:
+def squared_norm(m: Coherency) -> float:
     diagonal = m.t11 * m.t11 + m.t22 * m.t22 + m.t33 * m.t33
     return diagonal + 2 * (power(m.t12) + power(m.t13) + power(m.t23))
 
@@ -102,7 +102,7 @@ def spectrum(t: Coherency) -> Spectrum:
     # B = (T − mean·I)/spread has the characteristic polynomial x³ − 3x − det B.
     mean = trace(t) * (1 / 3)
     centred = affine(1.0, t, -mean)
-    spread = math.sqrt(_squared_norm(centred) * (1 / 6))
+    spread = math.sqrt(squared_norm(centred) * (1 / 6))
     isotropic = spread <= _TIE * abs(mean)
     b = affine(1 / spread, centred, 0.0)
     b = Coherency(2.0, 0j, 0j, -1.0, 0j, -1.0) if isotropic else b
@@ -116,7 +116,7 @@ def spectrum(t: Coherency) -> Spectrum:
 
     # The other two eigenvalues are −far/2 ± gap; `rest` is ±gap on their eigenvectors.
     rest = combine(1.0, b, -1.5 * far, far_projector, far / 2)
-    gap = math.sqrt(_squared_norm(rest) / 2)
+    gap = math.sqrt(squared_norm(rest) / 2)
     plane = affine(-1.0, far_projector, 1.0)
     tied = gap * spread <= _TIE * (abs(mean) + spread)
     upper = _first_axis_within(plane) if tied else combine(0.5, plane, 0.5 / gap, rest, 0.0)
@@ -127,6 +127,12 @@ def spectrum(t: Coherency) -> Spectrum:
     if far > 0:
         return Spectrum(far_value, upper_value, lower_value, far_projector, upper, lower)
     return Spectrum(upper_value, lower_value, far_value, upper, lower, far_projector)
+
+
+@inline
+def powers_of(s: Spectrum) -> tuple[float, float, float]:
+    """The eigenvalues, none below 0: averaged real data can be slightly indefinite."""
+    return max(s.value1, 0.0), max(s.value2, 0.0), max(s.value3, 0.0)
 
 
 @inline
@@ -148,8 +154,7 @@ class EigenParameters(NamedTuple):
 def eigen_parameters(t: Coherency) -> EigenParameters:
     """Cloude and Pottier's (1997) entropy, anisotropy and mean alpha angle."""
     s = spectrum(t)
-    # Averaged real data holds matrices that are slightly indefinite.
-    l1, l2, l3 = max(s.value1, 0.0), max(s.value2, 0.0), max(s.value3, 0.0)
+    l1, l2, l3 = powers_of(s)
     share = 1 / (l1 + l2 + l3)
     p1, p2, p3 = l1 * share, l2 * share, l3 * share
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polxr.kernels.compiler import compiled, inline
-from polxr.kernels.eigen import combine, spectrum
+from polxr.kernels.eigen import combine, powers_of, spectrum
 from polxr.kernels.matrices import ROOT_HALF, Channels, Coherency, scaled
 from polxr.kernels.pixelwise import pixelwise
 
@@ -43,8 +43,8 @@ def colour(draw: Draw) -> Channels:
     """The scattering matrix whose Pauli vector is √T times the white noise."""
     t, w1, w2, w3 = draw
     s = spectrum(t)
-    a1, a2 = math.sqrt(max(s.value1, 0.0)), math.sqrt(max(s.value2, 0.0))
-    a3 = math.sqrt(max(s.value3, 0.0))
+    l1, l2, l3 = powers_of(s)
+    a1, a2, a3 = math.sqrt(l1), math.sqrt(l2), math.sqrt(l3)
     root = combine(a1 - a3, s.projector1, a2 - a3, s.projector2, a3)
     k1 = scaled(root.t11, w1) + root.t12 * w2 + root.t13 * w3
     k2 = root.t12.conjugate() * w1 + scaled(root.t22, w2) + root.t23 * w3

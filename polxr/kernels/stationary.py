@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from polxr.kernels.channels import Pauli, channel_vector, inner, times
 from polxr.kernels.compiler import inline
-from polxr.kernels.eigen import affine, combine, entropy_of, spectrum
+from polxr.kernels.eigen import affine, combine, entropy_of, powers_of, spectrum, squared_norm
 from polxr.kernels.elementary import clip
 from polxr.kernels.matrices import NOISE, Coherency, Scattering, power, scaled, trace
 from polxr.kernels.pixelwise import pixelwise
@@ -58,7 +58,7 @@ class Cloude(NamedTuple):
 @pixelwise
 def cloude(t: Coherency) -> Cloude:
     s = spectrum(t)
-    l1, l2, l3 = max(s.value1, 0.0), max(s.value2, 0.0), max(s.value3, 0.0)
+    l1, l2, l3 = powers_of(s)
     share = 1 / (l1 + l2 + l3)
     return Cloude(
         _target(_vector_of(s.projector1), l1),
@@ -119,8 +119,7 @@ def huynen(t: Coherency, null: int) -> Huynen:
     plane = affine(-1 / length, _outer(q), 1.0)
     mean = (1 - stationary) / 2
     r = combine(1.0, residue, -trace(residue) / 2, plane, 0.0)
-    diagonal = r.t11 * r.t11 + r.t22 * r.t22 + r.t33 * r.t33
-    gap = math.sqrt(diagonal / 2 + power(r.t12) + power(r.t13) + power(r.t23))
+    gap = math.sqrt(squared_norm(r) / 2)
     n_vector = _vector_of(combine(1 / gap if gap > 0 else 0.0, r, 1.0, plane, 0.0))
     n_target = 2 * clip(gap, 0.0, mean)
     return Huynen(
