@@ -4,6 +4,7 @@ import pkgutil
 import re
 import subprocess
 import sys
+from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
@@ -17,11 +18,17 @@ from polxr.kernels.codegen import pixels, translation
 from polxr.kernels.fingerprint import fingerprint
 
 PIXEL_KERNELS = {
-    f"{module.name}.{name}": kernel
-    for module in pkgutil.iter_modules(polxr.kernels.__path__)
-    for name, kernel in vars(importlib.import_module(f"polxr.kernels.{module.name}")).items()
-    if isinstance(kernel, pixelwise.PixelKernel) and kernel.__module__.endswith(f".{module.name}")
+    f"{module.name.removeprefix('polxr.kernels.')}.{name}": kernel
+    for module in pkgutil.walk_packages(polxr.kernels.__path__, "polxr.kernels.")
+    for name, kernel in vars(importlib.import_module(module.name)).items()
+    if isinstance(kernel, pixelwise.PixelKernel) and kernel.__module__ == module.name
 }
+
+
+def test_every_pixel_kernel_in_the_package_is_found():
+    sources = Path(polxr.__file__).parent.rglob("*.py")
+    declared = sum(path.read_text(encoding="utf-8").count("\n@pixelwise\n") for path in sources)
+    assert len(PIXEL_KERNELS) == declared > 40
 
 
 @pytest.mark.parametrize("name", PIXEL_KERNELS)
