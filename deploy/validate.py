@@ -14,8 +14,8 @@ import jsonschema
 import kubernetes_validate
 import yaml
 
-from polxr.cluster.file import Kubernetes, load_cluster
 from polxr.cluster.kubernetes import manifest
+from polxr.cluster.schema import Kubernetes, load_cluster
 
 DEPLOY = Path(__file__).parent
 OPERATOR = distribution("dask-kubernetes")

@@ -9,12 +9,12 @@ from polxr.calibration._format import distortions
 from polxr.core.declaration import method
 from polxr.core.labels import CHANNELS, Kind, label_index
 from polxr.core.mapping import map_blocks, on_grid
+from polxr.core.regions import measured_at
 from polxr.errors import InputError
-from polxr.kernels.blocks import real_dtype
-from polxr.kernels.matrices import NOISE
-from polxr.kernels.mixing import mix
+from polxr.kernels.algebra.matrices import NOISE
+from polxr.kernels.calibration.mixing import mix
+from polxr.kernels.windows.blocks import real_dtype
 from polxr.methods.matrices import channel_names, in_place_of
-from polxr.methods.regions import measured_at
 
 _CHANNEL_KINDS = frozenset({Kind.SCATTERING, Kind.DUAL_SCATTERING, Kind.SINGLE})
 

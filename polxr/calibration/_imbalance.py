@@ -10,9 +10,9 @@ import xarray as xr
 from polxr.calibration._format import as_calibration, placeholder
 from polxr.core.declaration import method
 from polxr.core.labels import CHANNELS, COHERENT, grid_dims, layout_of
+from polxr.core.regions import nearest
 from polxr.core.rehearsal import skip_computing
 from polxr.errors import InputError
-from polxr.methods.regions import nearest
 
 _TARGETS = ["trihedral", "scene"]
 

@@ -12,8 +12,8 @@ from polxr.core.declaration import method
 from polxr.core.labels import COHERENT, layout_of
 from polxr.core.rehearsal import skip_computing
 from polxr.errors import InputError
-from polxr.kernels import distortion
-from polxr.kernels.targets import named_matrix
+from polxr.kernels.algebra.targets import named_matrix
+from polxr.kernels.calibration import distortion
 from polxr.methods.complex_form import to_matrix
 
 _MOST_SOLUTIONS = 20_000

@@ -10,10 +10,10 @@ import xarray as xr
 from polxr.classify._passes import MOST_CLASSES, as_pixels, matrices_of
 from polxr.classify._rules import Nearest
 from polxr.core.declaration import method
+from polxr.core.flags import as_class_map
 from polxr.core.labels import C2, MATRIX_DIMS, T3, grid_dims, label_index
 from polxr.core.mapping import map_blocks, on_grid
 from polxr.errors import InputError
-from polxr.methods.flags import as_class_map
 
 # JSON text, which every format keeps, and which holds each float exactly.
 _ATTRIBUTE = "wishart_centres"

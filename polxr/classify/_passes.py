@@ -18,8 +18,9 @@ from polxr.core.sources import lazy, source_of, tile_shape
 from polxr.core.tiles import tiles_of
 from polxr.core.windowing import Window, window_reach
 from polxr.errors import InputError
-from polxr.kernels import blocks, wishart
-from polxr.kernels.matrices import Coherency, DualCovariance
+from polxr.kernels.algebra.matrices import Coherency, DualCovariance
+from polxr.kernels.classify import wishart
+from polxr.kernels.windows import blocks
 
 MOST_CLASSES = 255
 MOST_BYTES_HELD = 2**30

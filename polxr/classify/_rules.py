@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polxr.kernels import eigen, wishart, zones
-from polxr.kernels.hermitian import hermitian
-from polxr.kernels.matrices import NOISE
-from polxr.kernels.strips import buffer
-from polxr.methods.per_pixel import apply_kernel
+from polxr.core.per_pixel import apply_kernel
+from polxr.kernels.algebra.matrices import NOISE
+from polxr.kernels.algebra.packing import hermitian
+from polxr.kernels.classify import wishart, zones
+from polxr.kernels.decompositions import eigen
+from polxr.kernels.windows.strips import buffer
 
 Rule = Callable[[np.ndarray], np.ndarray]
 

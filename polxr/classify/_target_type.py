@@ -3,10 +3,10 @@
 import xarray as xr
 
 from polxr.core.declaration import method
-from polxr.core.mapping import map_kernel, single
+from polxr.core.flags import as_class_map
+from polxr.core.mapping import map_kernel, only_variable
 from polxr.core.windowing import Window
-from polxr.kernels import coherent
-from polxr.methods.flags import as_class_map
+from polxr.kernels.decompositions import coherent
 
 
 @method(namespace="classify")
@@ -16,5 +16,5 @@ def target_type(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
     The classes are 1 to 5 in that order. A pixel without data or without power is 0.
     """
     long_name = "target type"
-    found = single(map_kernel(data, coherent.target_type, window=window), long_name, "1")
+    found = only_variable(map_kernel(data, coherent.target_type, window=window), long_name, "1")
     return as_class_map(found, long_name, coherent.TARGET_TYPES)

@@ -18,14 +18,14 @@ from polxr.classify._rules import (
     by_zone,
     span_of,
 )
+from polxr.core import checks
 from polxr.core.declaration import method
-from polxr.core.grids import spread_over
+from polxr.core.flags import class_names
 from polxr.core.labels import DUAL, QUAD, layout_of
 from polxr.core.rehearsal import skip_computing
+from polxr.core.same_grid import spread_over
 from polxr.core.windowing import Window, note_single_looks
 from polxr.errors import InputError
-from polxr.methods import checks
-from polxr.methods.flags import class_names
 
 _log = logging.getLogger("polxr.classify")
 

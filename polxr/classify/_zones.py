@@ -3,10 +3,10 @@
 import xarray as xr
 
 from polxr.core.declaration import method
-from polxr.core.mapping import map_kernel, single
+from polxr.core.flags import as_class_map
+from polxr.core.mapping import map_kernel, only_variable
 from polxr.core.windowing import Window, note_single_looks
-from polxr.kernels import zones
-from polxr.methods.flags import as_class_map
+from polxr.kernels.classify import zones
 
 _NAMES = {
     1: "high_entropy_multiple",
@@ -29,5 +29,5 @@ def h_alpha(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
     """
     note_single_looks(data, window)
     long_name = "entropy–alpha zone"
-    found = single(map_kernel(data, zones.zone, window=window), long_name, "1")
+    found = only_variable(map_kernel(data, zones.zone, window=window), long_name, "1")
     return as_class_map(found, long_name, _NAMES)

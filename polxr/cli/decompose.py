@@ -108,7 +108,7 @@ def _apply_and_save(
     """A method that fits when called does so on the chosen scheduler, after the checks."""
     from polxr.cli.output import checked_picture, is_undrawn, save
     from polxr.core.rehearsal import rehearsing
-    from polxr.io.location import Location
+    from polxr.io.access.location import Location
     from polxr.io.store.format import read_mark
     from polxr.io.writing import Product, plan
 

@@ -17,9 +17,9 @@ from polxr.cli import options
 def demo(folder: Path, size: int, computing: AbstractContextManager[None], overwrite: bool) -> None:
     """Simulate a coast, store it as Zarr, decompose it and draw it."""
     from polxr.cli.output import checked_picture
-    from polxr.io.location import Location
+    from polxr.io.access.location import Location
     from polxr.io.writing import Product, plan, write_planned
-    from polxr.plot._quicklook import quicklook
+    from polxr.plot.quicklook import quicklook
 
     def store(data: Any, target: str) -> None:
         product = Product(data, Location.of(target))

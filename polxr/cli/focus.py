@@ -97,7 +97,7 @@ def focus(
 def _strongest_slice(image: Any, dim: str) -> bytes:
     """A PNG of a line scan's image, or of the slice of a cube that has the strongest voxel."""
     from polxr.core.labels import image_plane
-    from polxr.plot._quicklook import quicklook
+    from polxr.plot.quicklook import quicklook
 
     if dim not in image_plane(image):
         peaks = abs(image).fillna(0).max([other for other in image.dims if other != dim])
@@ -107,7 +107,7 @@ def _strongest_slice(image: Any, dim: str) -> bytes:
 
 def _for_background(open_options: dict[str, Any], background: str) -> dict[str, Any]:
     """The source's options, but for those of a scan where the background is a single file."""
-    from polxr.io.location import Location
+    from polxr.io.access.location import Location
 
     place = Location.of(background)
     scan_only = ("step", "chunks") if place.is_local and place.path.is_file() else ("chunks",)
@@ -115,7 +115,7 @@ def _for_background(open_options: dict[str, Any], background: str) -> dict[str, 
 
 
 def _calibration(path: str, target: str) -> Any:
-    from polxr.io.location import Location
+    from polxr.io.access.location import Location
     from polxr.io.writing import protect_sources
 
     # It is read at once, so the result does not know it as a source.

@@ -17,7 +17,7 @@ def info(source: str, open_options: dict[str, Any]) -> None:
 
 
 def _facts(data: Any) -> Iterator[tuple[str, Any]]:
-    from polxr.core.declaration import HISTORY, history_of
+    from polxr.core.history import HISTORY, history_of
     from polxr.core.labels import MATRIX_DIMS
 
     arrays = list(data.data_vars.values()) if hasattr(data, "data_vars") else [data]
@@ -50,8 +50,8 @@ def _content(data: Any) -> str:
 
 
 def _georeferencing(data: Any) -> Iterator[tuple[str, Any]]:
-    from polxr.core.geo import grid_mappings
-    from polxr.core.images import geometry_of
+    from polxr.core.geometry import geometry_of
+    from polxr.core.grid_mapping import grid_mappings
 
     for mapping in grid_mappings(data)[:1]:
         if "gcps" in data[mapping].attrs:

@@ -56,9 +56,9 @@ def mosaic(
 
 def _check_not_a_scene(target: str) -> None:
     """Where TARGET is forgotten, as after ``scenes/*``, the last scene stands in its place."""
-    from polxr.core.declaration import history_of
+    from polxr.core.history import history_of
     from polxr.errors import TargetExistsError
-    from polxr.io.location import Location
+    from polxr.io.access.location import Location
 
     try:
         found = px.open(target)

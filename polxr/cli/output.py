@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from polxr.io.location import Location
+from polxr.io.access.location import Location
 from polxr.io.writing import Product, plan, write_planned
 from polxr.pipeline.picture import check_drawing, check_place, draw
 

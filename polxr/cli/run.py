@@ -52,7 +52,7 @@ def run(
 def _describe(pipeline: "Pipeline", overwrite: bool) -> bool:
     from dask.system import CPU_COUNT
 
-    from polxr.cluster.file import load_cluster
+    from polxr.cluster.schema import load_cluster
     from polxr.pipeline.dry_run import estimates, totals
 
     given, found = click.get_current_context().params, []

@@ -13,7 +13,7 @@ import dask
 from distributed import Status
 from tornado.ioloop import PeriodicCallback
 
-from polxr.cluster.file import Adaptive, Batch
+from polxr.cluster.schema import Adaptive, Batch
 from polxr.errors import StorageError, import_extra
 
 _log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from typing import Any
 
 from dask.utils import parse_bytes
 
-from polxr.cluster.file import Adaptive, Kubernetes
+from polxr.cluster.schema import Adaptive, Kubernetes
 from polxr.errors import import_extra
 
 _PORTS = {"tcp-comm": 8786, "http-dashboard": 8787}  # the operator looks for these names

@@ -10,7 +10,7 @@ from dask.system import CPU_COUNT
 from distributed import LocalCluster, Security
 
 from polxr.cluster import batch, kubernetes
-from polxr.cluster.file import Adaptive, Batch, Certificates, Cluster, Kubernetes, Local
+from polxr.cluster.schema import Adaptive, Batch, Certificates, Cluster, Kubernetes, Local
 from polxr.errors import import_extra
 
 _log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ import dask
 
 from polxr.core.execution import NO_WORKERS_TIMEOUT
 from polxr.errors import InputError, PolxrError, StorageError
-from polxr.io.location import redacted
+from polxr.io.access.location import redacted
 
 _ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[0-9a-fA-F:]+\]):[0-9]{1,5}/?")
 _CONNECT_TIMEOUT = "distributed.comm.timeouts.connect"
@@ -79,7 +79,7 @@ def _from_file(path: Path) -> Iterator[None]:
     from distributed import Client
 
     from polxr.cluster import launch
-    from polxr.cluster.file import Running, load_cluster
+    from polxr.cluster.schema import Running, load_cluster
 
     keys = load_cluster(path)
     with contextlib.ExitStack() as stack:

@@ -8,14 +8,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polxr.core import geo
+from polxr.compiler.pixelwise import PixelKernel, fields, plane_count
+from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.labels import C2, C3, T3, Kind, grid_dims, label_index, layout_of
 from polxr.core.tiles import Tiling, map_tiles
 from polxr.core.windowing import Looks, Window, after_looks, look_sizes, window_reach
 from polxr.errors import InputError
-from polxr.kernels import blocks, matrices
-from polxr.kernels.matrices import Coherency, Covariance, DualCovariance, DualScattering, Scattering
-from polxr.kernels.pixelwise import PixelKernel, fields, plane_count
+from polxr.kernels.algebra import matrices
+from polxr.kernels.algebra.matrices import (
+    Coherency,
+    Covariance,
+    DualCovariance,
+    DualScattering,
+    Scattering,
+)
+from polxr.kernels.windows import blocks
 
 _CONVERSIONS: dict[tuple[Kind, type], PixelKernel | None] = {
     (Kind.SCATTERING, matrices.Channels): None,
@@ -221,7 +228,7 @@ def _labelled(
     for dim, labels in leading.items():
         named = isinstance(labels[0], str)
         kept[dim] = label_index(dim, list(labels)) if named else xr.Variable(dim, np.array(labels))
-    return geo.link_grid_mapping(xr.DataArray(variable, coords=kept, attrs=_inherited(attrs)))
+    return link_grid_mapping(xr.DataArray(variable, coords=kept, attrs=_inherited(attrs)))
 
 
 def _inherited(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -236,7 +243,7 @@ def describe(result: xr.Dataset, **variables: tuple[str, str]) -> xr.Dataset:
     return result
 
 
-def single(result: xr.Dataset, long_name: str, units: str) -> xr.DataArray:
+def only_variable(result: xr.Dataset, long_name: str, units: str) -> xr.DataArray:
     """The only variable of a result, with the result's attributes."""
     (variable,) = result.data_vars.values()
     variable.attrs = result.attrs | {"long_name": long_name, "units": units}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polxr.core import geo
+from polxr.core.grid_mapping import coarsened, grid_mappings
 from polxr.core.labels import grid_dims, image_plane
 from polxr.errors import InputError, suggestion
 
@@ -81,8 +81,8 @@ def after_looks(
     coords = {
         name: _block_centres(coord, looks) for name, coord in template.coords.variables.items()
     }
-    for name in geo.grid_mappings(template):
-        coords[name] = geo.coarsened(template, name, looks)
+    for name in grid_mappings(template):
+        coords[name] = coarsened(template, name, looks)
     attrs = dict(template.attrs)
     for dim, size in looks.items():
         if f"{dim}_spacing" in attrs:

@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.declaration import method
+from polxr.core.regions import measured_at
 from polxr.core.windowing import Over, over_dims
 from polxr.errors import InputError
 from polxr.fmcw import _checks
 from polxr.fmcw._scan import SCAN_DIMS
 from polxr.methods.matrices import channel_names
-from polxr.methods.regions import measured_at
 
 
 @method(accepts=None, raster=False, namespace="fmcw")

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from polxr.core.checks import number
 from polxr.core.declaration import method
 from polxr.errors import InputError
 from polxr.fmcw import _checks
 from polxr.fmcw._along import transformed
 from polxr.fmcw._sweep import Sweep
-from polxr.methods.checks import number
 
 
 @method(accepts=None, raster=False, namespace="fmcw")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from polxr.core.checks import number
 from polxr.core.labels import MATRIX_DIMS
 from polxr.errors import InputError
-from polxr.kernels.blocks import real_dtype
-from polxr.methods.checks import number
+from polxr.kernels.windows.blocks import real_dtype
 
 HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12, "hertz": 1.0}
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3} | dict.fromkeys(

@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from polxr.core import declaration
-from polxr.core.images import LIGHT_SPEED
+from polxr.core.checks import number
+from polxr.core.geometry import LIGHT_SPEED
 from polxr.errors import InputError
 from polxr.fmcw import _checks, _scan
 from polxr.fmcw._along import distance_coordinate, labelled
 from polxr.fmcw._sweep import Taper, past_unambiguous_range, sweep_weights
-from polxr.kernels import backprojection
-from polxr.methods.checks import number
+from polxr.kernels.fmcw import backprojection
 
 _BLOCK_VOXELS = 1 << 18  # of each channel
 _MOST_DISTANCES = 1_000_000
@@ -57,12 +57,12 @@ def focus(
 
     *_, row_step, column_step = 0.0, *(_scan.step_of(sweeps[name].values) for name in scanned)
     reach = math.inf if aperture is None else number("aperture", aperture, above=0) / 2
-    geometry = backprojection.Geometry((row_step, column_step), index, air_gap, reach)
+    geometry = backprojection.Scan((row_step, column_step), index, air_gap, reach)
     _warn_of_migration(sweeps, scanned, geometry, depths.min(), method)
     weights = sweep_weights(frequencies, taper, _checks.checked_delay(delay))
     function = partial(
         backprojection.focus,
-        band=backprojection.Band(4 * np.pi * frequencies / LIGHT_SPEED, weights),
+        band=backprojection.SweepBand(4 * np.pi * frequencies / LIGHT_SPEED, weights),
         geometry=geometry,
         exact=method == "exact",
     )
@@ -127,7 +127,7 @@ def _regular_scan(
 def _warn_of_migration(
     sweeps: xr.DataArray,
     scanned: list[str],
-    geometry: backprojection.Geometry,
+    geometry: backprojection.Scan,
     depth: float,
     method: str,
 ) -> None:

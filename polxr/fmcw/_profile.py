@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from polxr.core.checks import number, whole_number
 from polxr.core.declaration import method
-from polxr.core.images import LIGHT_SPEED
+from polxr.core.geometry import LIGHT_SPEED
 from polxr.errors import InputError
 from polxr.fmcw import _checks
 from polxr.fmcw._along import distance_coordinate, transformed
 from polxr.fmcw._sweep import Taper, past_unambiguous_range, sweep_weights
-from polxr.methods.checks import number, whole_number
 
 
 @method(accepts=None, raster=False, namespace="fmcw")

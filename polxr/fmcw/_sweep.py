@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from polxr.core.images import LIGHT_SPEED
+from polxr.core.checks import number, whole_number
+from polxr.core.geometry import LIGHT_SPEED
 from polxr.errors import InputError
 from polxr.fmcw._checks import LOWEST_FREQUENCY, refractive_index
-from polxr.methods.checks import number, whole_number
 
 Taper = Literal["none", "hann", "hamming", "blackman"]
 _COSINE_TERMS = {

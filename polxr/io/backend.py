@@ -18,8 +18,8 @@ class PolxrBackend(BackendEntrypoint):
         self, filename_or_obj: Any, *, drop_variables: Any = None, **options: Any
     ) -> xr.Dataset:
         from polxr.core.sources import locations_read_by
+        from polxr.io.decoding.variables import as_dataset
         from polxr.io.opening import open
-        from polxr.io.variables import as_dataset
 
         data = open(filename_or_obj, **options)
         dataset = as_dataset(data).drop_vars(drop_variables or [], errors="ignore").copy()
@@ -47,7 +47,7 @@ class _Array(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[int | slice, ...]) -> np.ndarray:
-        from polxr.io.variables import read_variable
+        from polxr.io.decoding.variables import read_variable
 
         wanted = [range(size)[part] for part, size in zip(key, self.shape, strict=True)]
         spans = [range(part, part + 1) if isinstance(part, int) else part for part in wanted]

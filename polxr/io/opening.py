@@ -7,26 +7,26 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from polxr.core.sources import Chunks
 from polxr.errors import InputError, MissingFileError, suggestion
-from polxr.io.files import children, listed
-from polxr.io.location import Location
+from polxr.io.access.folders import children, listed
+from polxr.io.access.location import Location
 
 # Each module has ``recognise(location)``, giving what its ``read`` takes or None, and
 # ``read(found, *, chunks, ...)``. They are tried in order, and imported only when reached.
 READERS = {
     "Zarr": "store.reader",
-    "PolSARpro": "polsarpro",
-    "BEAM-DIMAP": "snap",
-    "RADARSAT-2": "radarsat2",
-    "TerraSAR-X": "terrasar",
-    "ALOS PALSAR": "palsar",
-    "ALOS-2 GeoTIFF": "palsar_tiff",
-    "UAVSAR": "uavsar",
-    "NISAR": "nisar",
-    "GeoTIFF": "geotiff",
-    "Touchstone": "touchstone",
-    "CSV beat records": "beat_csv",
-    "netCDF": "netcdf",
-    "ENVI": "envi",
+    "PolSARpro": "formats.polsarpro",
+    "BEAM-DIMAP": "formats.snap",
+    "RADARSAT-2": "missions.radarsat2",
+    "TerraSAR-X": "missions.terrasar",
+    "ALOS PALSAR": "missions.palsar_ceos",
+    "ALOS-2 GeoTIFF": "missions.palsar_tiff",
+    "UAVSAR": "missions.uavsar",
+    "NISAR": "missions.nisar",
+    "GeoTIFF": "formats.geotiff",
+    "Touchstone": "lab.touchstone",
+    "CSV beat records": "lab.beat_csv",
+    "netCDF": "formats.netcdf",
+    "ENVI": "formats.envi",
 }
 _NOT_PRODUCTS = {
     (".zip", ".tar", ".gz", ".tgz"): "is an archive. Unpack it, and open the folder.",
@@ -55,7 +55,7 @@ def open(
     Other options go to the format's reader.
     """
     if isinstance(source, Mapping):
-        from polxr.io.geotiff import read_mapping
+        from polxr.io.formats.geotiff import read_mapping
 
         return _read(_Match("GeoTIFF", read_mapping, source), chunks, options)
     location = Location.of(source, storage_options)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import xarray as xr
 
-from polxr.core.declaration import files_behind
 from polxr.core.execution import showing_progress
+from polxr.core.history import files_behind
 from polxr.errors import InputError, TargetExistsError, suggestion
+from polxr.io.access.location import Location
+from polxr.io.access.locking import exclusive
 from polxr.io.export.staging import ExportWriter
-from polxr.io.location import Location
-from polxr.io.locking import exclusive
 from polxr.io.store.template import Template, make_template
 from polxr.io.store.tiles import write_tiles
 from polxr.io.store.writer import StoreWriter

@@ -5,13 +5,15 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from polxr.compiler.pixelwise import PixelKernel, plane_count
 from polxr.core.declaration import method
 from polxr.core.labels import C3, CHANNELS, COHERENT, T3, Kind, label_index, layout_of
-from polxr.core.mapping import map_kernel, on_grid, single
-from polxr.kernels import blocks, channels, orientation
-from polxr.kernels.pixelwise import PixelKernel, plane_count
+from polxr.core.mapping import map_kernel, on_grid, only_variable
+from polxr.core.per_pixel import broadcast_to_options, map_pixels, per_pixel
+from polxr.kernels.algebra import channels
+from polxr.kernels.descriptors import orientation
+from polxr.kernels.windows import blocks
 from polxr.methods.matrices import channel_names, in_place_of
-from polxr.methods.per_pixel import map_pixels, per_pixel, swept
 
 _ROTATIONS = {
     Kind.SCATTERING: (orientation.rotate_channels, CHANNELS),
@@ -33,7 +35,7 @@ def rotate(data: xr.DataArray, angle: float | xr.DataArray) -> xr.DataArray:
         labels = ("HH", channel_names(data)[layout.positions[1]], "VV")
     real = blocks.real_dtype(data.dtype)
     dtype = np.result_type(real, np.complex64) if layout.dim == "pol" else real
-    grid = swept(data, angle)
+    grid = broadcast_to_options(data, angle)
     turned = map_pixels(
         partial(_rotated, kernel, layout.positions, dtype),
         grid.variable.transpose(layout.dim, ...).data,
@@ -70,5 +72,7 @@ def to_circular(data: xr.DataArray) -> xr.DataArray:
 
     LL = (HH − VV)/2 + j HV, LR = j (HH + VV)/2 and RR = (VV − HH)/2 + j HV.
     """
-    result = single(map_kernel(data, channels.to_circular), "circular scattering matrix", "1")
+    result = only_variable(
+        map_kernel(data, channels.to_circular), "circular scattering matrix", "1"
+    )
     return result.assign_coords(pol=label_index("pol", ("LL", "LR", "RR"))).rename("circular")

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from polxr.core import geo
+from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.labels import CHANNELS, Kind, element_labels, label_index, layout_of
 from polxr.errors import InputError
-from polxr.kernels.hermitian import hermitian, upper_triangle
+from polxr.kernels.algebra.packing import hermitian, upper_triangle
 
 _SQUARE = ["row", "col"]
 
@@ -78,7 +78,7 @@ def _apply(
         dask_gufunc_kwargs={"output_sizes": new_dims, "meta": np.empty(0, dtype)},
         keep_attrs=True,
     )
-    return geo.link_grid_mapping(result)
+    return link_grid_mapping(result)
 
 
 def _sinclair(channels: np.ndarray) -> np.ndarray:

@@ -8,14 +8,14 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from polxr.core import geo
 from polxr.core.declaration import method
+from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.labels import DUAL, QUAD, label_index, layout_of
-from polxr.core.mapping import block_mean, describe, map_kernel, single, window_mean
+from polxr.core.mapping import block_mean, window_mean
 from polxr.core.windowing import Looks, Over, Window, look_sizes, over_dims, window_reach
 from polxr.errors import InputError
-from polxr.kernels import matrices
-from polxr.kernels.blocks import real_dtype
+from polxr.kernels.algebra import matrices
+from polxr.kernels.windows.blocks import real_dtype
 
 _DEFAULT_DIMS = {0: (), 1: ("range",), 2: ("azimuth", "range"), 3: ("azimuth", "range", "depth")}
 
@@ -66,7 +66,7 @@ def scattering(
         join="exact",
         combine_attrs="drop_conflicts",
     ).rename("scattering")
-    return geo.link_grid_mapping(stacked.chunk(pol=-1) if stacked.chunks else stacked)
+    return link_grid_mapping(stacked.chunk(pol=-1) if stacked.chunks else stacked)
 
 
 def _as_array(name: str, channel: Any) -> Any:
@@ -145,22 +145,4 @@ def _averaged(
     count = data.isel(element=0, drop=True).count(dims)
     total = data.sum(dims, dtype=np.float64, keep_attrs=True)
     mean = total.copy(data=(total / count.where(count > 0)).data.astype(data.dtype))
-    return geo.link_grid_mapping(mean)
-
-
-@method(accepts=QUAD | DUAL)
-def span(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
-    """Total power: |HH|² + 2|HV|² + |VV|², or the sum over two channels."""
-    kernel = matrices.dual_span if layout_of(data).kind in DUAL else matrices.span
-    return single(map_kernel(data, kernel, window=window), "total power", "1")
-
-
-@method()
-def pauli(data: xr.DataArray, *, window: Window = 1) -> xr.Dataset:
-    """The Pauli powers T11, T22 and T33, as ``surface``, ``double`` and ``volume``."""
-    return describe(
-        map_kernel(data, matrices.pauli, window=window),
-        surface=("Pauli power |HH + VV|²/2", "1"),
-        double=("Pauli power |HH − VV|²/2", "1"),
-        volume=("Pauli power 2|HV|²", "1"),
-    )
+    return link_grid_mapping(mean)

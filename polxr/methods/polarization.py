@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from polxr.errors import InputError
-from polxr.kernels.matrices import NOISE
-from polxr.kernels.synthesis import point_of
+from polxr.kernels.algebra.matrices import NOISE
+from polxr.kernels.synthesis.power import point_of
 
 _NAMED = {"horizontal": (0, 0), "vertical": (90, 0), "left": (0, 45), "right": (0, -45)}
 

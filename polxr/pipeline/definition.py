@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from polxr.errors import InputError
-from polxr.io.location import Location
+from polxr.io.access.location import Location
 from polxr.io.writing import check_target
-from polxr.io.yaml_file import Node, read_yaml
 from polxr.pipeline.picture import check_outside_stores, check_place
 from polxr.pipeline.scenes import Paths, Scene, check_placeholders
 from polxr.pipeline.schema import VERSION, PipelineKeys, ProductKeys
 from polxr.pipeline.steps import Step, read_steps
+from polxr.yaml_file import Node, read_yaml
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import Any
 
 import polxr as px
 from polxr.errors import InputError, TargetExistsError
-from polxr.io.location import Location
+from polxr.io.access.location import Location
 from polxr.io.store.format import METADATA_FILES
 
 
@@ -27,7 +27,7 @@ def check_place(picture: Location, target: Location) -> None:
 
 def check_drawing(data: Any, picture: Location, *, overwrite: bool) -> None:
     """Refuse a picture that cannot be drawn of `data`, or that would replace a file."""
-    from polxr.plot._quicklook import drawable
+    from polxr.plot.quicklook import drawable
 
     if not overwrite and picture.files():
         raise TargetExistsError(f"{picture} already exists. To replace it, use --overwrite.")
@@ -36,6 +36,6 @@ def check_drawing(data: Any, picture: Location, *, overwrite: bool) -> None:
 
 def draw(target: Location, picture: Location) -> None:
     """Draw the product that has been written to `target`."""
-    from polxr.plot._quicklook import quicklook
+    from polxr.plot.quicklook import quicklook
 
     picture.write(quicklook(px.open(target)))

@@ -10,7 +10,7 @@ from typing import Literal
 
 import polxr
 from polxr.errors import PolxrError, TargetExistsError
-from polxr.io.location import redacted, secrets_in
+from polxr.io.access.location import redacted, secrets_in
 from polxr.pipeline.definition import Job, Pipeline
 
 VERSION = 1

@@ -13,9 +13,9 @@ import numpy as np
 from fsspec.utils import glob_translate
 
 from polxr.errors import InputError, suggestion
-from polxr.io.location import Location, redacted
-from polxr.io.yaml_file import Node
+from polxr.io.access.location import Location, redacted
 from polxr.pipeline.schema import InputKeys
+from polxr.yaml_file import Node
 
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")
 _SUFFIX = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,5}$")  # not the ".1__A" of a product's name

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from dask.tokenize import tokenize
 
-from polxr.core import geo
+from polxr.core import regions
+from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.labels import WHOLE_DIMS
 from polxr.core.sources import Reading, Region, Source, lazy, source_of
 from polxr.errors import InputError, suggestion
-from polxr.methods import regions
 
 Label = float | str
 
@@ -34,9 +34,9 @@ def select(
             data = data.assign_attrs(attrs | data.attrs)
     indices = {dim: _indices(data, dim, wanted) for dim, wanted in labels.items()}
     if isinstance(data, xr.DataArray):
-        return geo.link_grid_mapping(_taken(data, indices))
+        return link_grid_mapping(_taken(data, indices))
     arrays = {name: _taken(array, indices) for name, array in data.data_vars.items()}
-    return geo.link_grid_mapping(xr.Dataset(arrays, attrs=data.attrs))
+    return link_grid_mapping(xr.Dataset(arrays, attrs=data.attrs))
 
 
 def _indices(data: xr.DataArray | xr.Dataset, dim: str, wanted: Any) -> np.ndarray:

@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 from dask.tokenize import tokenize
 
-from polxr.core import geo
+from polxr.core.grid_mapping import grid_mappings, link_grid_mapping
 from polxr.core.labels import WHOLE_DIMS
 from polxr.core.sources import Reading, Region, Source, lazy, locations_of, source_of
 from polxr.errors import InputError
-from polxr.methods.mosaic import on_one_grid
-from polxr.methods.mosaic_content import check_alike, common_attrs, variables_of
+from polxr.geo.alike import check_alike, common_attrs, variables_of
+from polxr.geo.mosaic import on_one_grid
 from polxr.pipeline.scenes import Scene
 
 
@@ -44,7 +44,7 @@ def stack(scenes: Sequence[Any]) -> xr.DataArray | xr.Dataset:
         if times[one] == times[other]:
             raise InputError(f"Scenes {one + 1} and {other + 1} are both of {times[one]}.")
     scenes = [scene.drop_vars("time") for scene in scenes]
-    if {"y", "x"} <= set(scenes[0].dims) and geo.grid_mappings(scenes[0]):
+    if {"y", "x"} <= set(scenes[0].dims) and grid_mappings(scenes[0]):
         scenes = on_one_grid(scenes)
     first = scenes[0]
     for number, scene in enumerate(scenes, 1):
@@ -60,9 +60,9 @@ def stack(scenes: Sequence[Any]) -> xr.DataArray | xr.Dataset:
     }
     coords, attrs = {**first.coords, "time": times[order]}, common_attrs(scenes)
     if isinstance(first, xr.Dataset):
-        return geo.link_grid_mapping(xr.Dataset(variables, coords, attrs))
+        return link_grid_mapping(xr.Dataset(variables, coords, attrs))
     (variable,) = variables.values()
-    return geo.link_grid_mapping(xr.DataArray(variable, coords, name=first.name, attrs=attrs))
+    return link_grid_mapping(xr.DataArray(variable, coords, name=first.name, attrs=attrs))
 
 
 def _stacked(arrays: list[xr.DataArray]) -> xr.Variable:

@@ -14,11 +14,11 @@ import xarray as xr
 
 from polxr.core.declaration import Method, all_methods, find_method, takes_array
 from polxr.errors import InputError, PolxrError, suggestion
-from polxr.io.yaml_file import Node
-from polxr.methods.mosaic import mosaic
+from polxr.geo.mosaic import mosaic
 from polxr.pipeline.scenes import check_placeholders
 from polxr.pipeline.selection import select
 from polxr.pipeline.stack import stack
+from polxr.yaml_file import Node
 
 _COMBINING = {"mosaic": mosaic, "stack": stack}
 _OWN: dict[str, Callable[..., Any]] = {**_COMBINING, "select": select}

@@ -7,13 +7,13 @@ import dask
 import numpy as np
 import xarray as xr
 
-from polxr.core.geo import Data
-from polxr.core.grids import check_same_grid
+from polxr.core.checks import whole_number
+from polxr.core.flags import class_names
+from polxr.core.grid_mapping import Data
+from polxr.core.regions import Selection, nearest, select
+from polxr.core.same_grid import check_same_grid
 from polxr.errors import InputError
-from polxr.methods.checks import whole_number
-from polxr.methods.flags import class_names
-from polxr.methods.regions import Selection, nearest, select
-from polxr.methods.shares import parts_of
+from polxr.methods.decompositions.shares import parts_of
 from polxr.plot import _colours
 from polxr.plot._axes import BESIDE, axes_or_new, coordinate_label, label_of, literal
 from polxr.plot._reduce import reduced

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.patches import Patch
 
+from polxr.core.flags import class_names
 from polxr.errors import InputError
-from polxr.methods.flags import class_names
 from polxr.plot._axes import BESIDE, axes_or_new, literal, rows_and_columns, show_image, top_right
 from polxr.plot._colours import class_palette
 from polxr.plot._reduce import reduced

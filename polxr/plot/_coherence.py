@@ -8,7 +8,7 @@ from matplotlib.patches import Circle
 
 from polxr.core.labels import grid_dims
 from polxr.errors import InputError
-from polxr.kernels.hermitian import hermitian
+from polxr.kernels.algebra.packing import hermitian
 from polxr.plot._axes import BESIDE, axes_or_new
 from polxr.polinsar._coherence import coherence, optimal_coherence
 from polxr.polinsar._pair import T6, coherency

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import hsv_to_rgb, to_rgba_array
 
-from polxr.kernels.coherent import TARGET_TYPES
+from polxr.kernels.decompositions.coherent import TARGET_TYPES
 
 _log = logging.getLogger("polxr.plot")
 

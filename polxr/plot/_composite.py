@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from polxr.core.checks import number
 from polxr.core.labels import MATRIX_DIMS
 from polxr.errors import InputError, suggestion
-from polxr.methods.checks import number
-from polxr.methods.matrices import pauli
+from polxr.methods.decompositions.pauli import pauli
 from polxr.plot import _colours
 from polxr.plot._axes import (
     axes_or_new,

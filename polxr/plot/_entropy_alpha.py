@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.colors import LogNorm
 
 from polxr.errors import InputError
-from polxr.kernels.zones import BANDS, zone_of
-from polxr.methods.eigen import h_a_alpha
+from polxr.kernels.classify.zones import BANDS, zone_of
+from polxr.methods.decompositions.eigen import h_a_alpha
 from polxr.methods.matrices import coherency
 from polxr.plot._axes import axes_or_new
 

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
+from polxr.core.checks import number
 from polxr.core.labels import DUAL, MATRIX_DIMS, QUAD, layout_of
+from polxr.core.regions import nearest
 from polxr.errors import InputError
-from polxr.methods.checks import number
-from polxr.methods.matrices import pauli, span
-from polxr.methods.regions import nearest
-from polxr.methods.shares import parts_of
+from polxr.methods.decompositions.pauli import pauli
+from polxr.methods.decompositions.shares import parts_of
+from polxr.methods.descriptors.span import span
 from polxr.plot._axes import (
     BESIDE,
     axes_or_new,

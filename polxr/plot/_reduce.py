@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from polxr.core.geo import Data
+from polxr.core.grid_mapping import Data
 from polxr.core.labels import image_plane
 from polxr.core.tiles import Tiling, map_tiles
 from polxr.core.windowing import after_looks
 from polxr.errors import InputError
-from polxr.kernels import blocks
-from polxr.methods.mosaic_content import can_average
+from polxr.geo.alike import can_average
+from polxr.kernels.windows import blocks
 
 
 def reduced(data: Data, longest: int = 1600) -> Data:

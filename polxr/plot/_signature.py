@@ -6,7 +6,7 @@ import xarray as xr
 
 from polxr.core.labels import grid_dims, layout_of
 from polxr.errors import InputError
-from polxr.methods import synthesis
+from polxr.methods.synthesis import power as synthesis
 from polxr.plot._axes import axes_or_new, label_of
 
 if TYPE_CHECKING:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from polxr.compiler.pixelwise import PixelKernel
 from polxr.core.declaration import method
-from polxr.core.mapping import describe, single, unpack
+from polxr.core.mapping import describe, only_variable, unpack
+from polxr.core.per_pixel import map_pixels
 from polxr.core.windowing import Window
 from polxr.errors import InputError, suggestion
-from polxr.kernels import coherence as kernels
-from polxr.kernels import esprit as esprit_kernel
-from polxr.kernels.pixelwise import PixelKernel
-from polxr.methods.per_pixel import map_pixels
+from polxr.kernels.polinsar import coherence as kernels
+from polxr.kernels.polinsar import esprit as esprit_kernel
 from polxr.polinsar._pair import Images
 from polxr.polinsar._results import named_planes
 
@@ -59,7 +59,7 @@ def coherence(
     """
     parts = _mechanism(channel).view(float).tolist()
     result = _mapped(data, second, window, kernels.coherence, *parts)
-    return single(result, "complex coherence", "1")
+    return only_variable(result, "complex coherence", "1")
 
 
 def _mechanism(channel: str | Sequence[complex]) -> np.ndarray:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from polxr.core.checks import number
 from polxr.core.declaration import method
-from polxr.core.images import LIGHT_SPEED
+from polxr.core.geometry import LIGHT_SPEED
 from polxr.core.labels import Kind, layout_of
 from polxr.core.mapping import describe, on_grid
+from polxr.core.per_pixel import PerPixel, map_pixels, per_pixel
 from polxr.errors import InputError
-from polxr.methods.checks import number
 from polxr.methods.matrices import channel_names, in_place_of
-from polxr.methods.per_pixel import PerPixel, map_pixels, per_pixel
 
 _EARTH_RADIUS = 6_371_000.0
 

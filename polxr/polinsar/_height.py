@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.declaration import method
+from polxr.core.per_pixel import PerPixel, map_pixels, per_pixel
 from polxr.core.windowing import Window
 from polxr.errors import InputError
-from polxr.kernels import coherence, forest
-from polxr.methods.per_pixel import PerPixel, map_pixels, per_pixel
+from polxr.kernels.polinsar import coherence
+from polxr.kernels.polinsar import height as kernels
 from polxr.polinsar._coherence import phase_factors
 from polxr.polinsar._pair import Images
 from polxr.polinsar._results import named_planes
@@ -79,7 +80,7 @@ def _height(invert: Any, planes: np.ndarray, kz: Any, *incidence: Any) -> np.nda
 def _three_stage(lines: np.ndarray, kz: np.ndarray, incidence: Any = None) -> list[np.ndarray]:
     out = np.empty((3, kz.size))
     flat = np.array(lines, complex, order="C").reshape(len(lines), -1)
-    forest.three_stage(flat, np.array(kz, float).ravel(), out)
+    kernels.three_stage(flat, np.array(kz, float).ravel(), out)
     height, ground, loss = out.reshape(3, *kz.shape)
     if incidence is None:
         return [height, np.degrees(ground)]

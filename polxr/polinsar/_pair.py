@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from polxr.compiler.pixelwise import PixelKernel
 from polxr.core.declaration import method
-from polxr.core.grids import check_same_grid
 from polxr.core.labels import T3, Kind, layout_of
 from polxr.core.mapping import multilooked, on_grid, windowed_planes
+from polxr.core.same_grid import check_same_grid
 from polxr.core.windowing import Looks, Window, window_reach
 from polxr.errors import InputError
-from polxr.kernels import blocks
-from polxr.kernels.coherence import channels_to_pair
-from polxr.kernels.pixelwise import PixelKernel
+from polxr.kernels.polinsar.coherence import channels_to_pair
+from polxr.kernels.windows import blocks
 
 # In the order of `Pair`: the first image's T, the second's, and then Ω row by row.
 T6 = (

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from dask.tokenize import tokenize
 
+from polxr.core.checks import number
 from polxr.core.images import labelled_image
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Region, Source
 from polxr.errors import InputError
-from polxr.methods.checks import number
 from polxr.simulate._speckle import WhiteNoise, image_shape
 
 # Roots of two coherency matrices of unit span: a cloud of dipoles, and a ground with no HV.

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 from dask.tokenize import tokenize
 
+from polxr.core.checks import whole_number
 from polxr.core.labels import CHANNELS, grid_dims
 from polxr.core.mapping import map_blocks, on_grid
+from polxr.core.per_pixel import Repeated, apply_kernel
 from polxr.core.sources import Chunks, Region, Source, lazy, tile_shape
 from polxr.errors import InputError
-from polxr.kernels.speckle import colour, white_noise
-from polxr.methods.checks import whole_number
+from polxr.kernels.simulate.speckle import colour, white_noise
 from polxr.methods.matrices import coherency
-from polxr.methods.per_pixel import Repeated, apply_kernel
 
 
 def speckle(

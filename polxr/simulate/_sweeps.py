@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polxr.core.images import LIGHT_SPEED
+from polxr.core.checks import number, whole_number
+from polxr.core.geometry import LIGHT_SPEED
 from polxr.core.labels import CHANNELS, label_index
 from polxr.errors import InputError
-from polxr.kernels.targets import named_matrix, turned
-from polxr.methods.checks import number, whole_number
+from polxr.kernels.algebra.targets import named_matrix, turned
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from polxr.core.checks import number
 from polxr.core.labels import T3, label_index
 from polxr.errors import InputError
 from polxr.methods.bases import rotate
-from polxr.methods.checks import number
 from polxr.methods.matrices import scattering
 
 

@@ -13,12 +13,12 @@ import rasterio.shutil
 from rasterio._err import CPLE_BaseError
 from rasterio.control import GroundControlPoint
 
-from polxr.core.images import geometry_of
+from polxr.core.geometry import geometry_of
 from polxr.core.sources import shape_of
 from polxr.errors import StorageError
+from polxr.io.decoding.band_record import FlatBand, Record, flatten, images_in, record_of
+from polxr.io.decoding.tiff import DOMAIN, RECORD, is_tiff, quietly_open, read_tiff
 from polxr.io.export.staging import Data, Format
-from polxr.io.flat import FlatBand, Record, flatten, images_in, record_of
-from polxr.io.tiff import DOMAIN, RECORD, is_tiff, quietly_open, read_tiff
 
 _WINDOW_SAMPLES = 1 << 20
 _CACHE_BYTES = 64 << 20

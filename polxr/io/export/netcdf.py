@@ -9,12 +9,12 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
-from polxr.core import geo
+from polxr.core.grid_mapping import current_transform, grid_mappings
 from polxr.core.labels import image_plane
 from polxr.core.tiles import tiles_of
-from polxr.io import netcdf
+from polxr.io.decoding.variables import as_dataset, contents, identity, read_variable, tiled_dims
 from polxr.io.export.staging import Data, Format
-from polxr.io.variables import as_dataset, contents, identity, read_variable, tiled_dims
+from polxr.io.formats import netcdf
 
 _MOST_CHUNK = 1024
 _STORED_AS = {"bool": np.dtype("i1"), "float16": np.dtype("f4")}  # netCDF lacks these
@@ -38,8 +38,8 @@ def _export(data: Data, path: Path, run: str, compress: bool) -> None:
     for name, variable in small.variables.items():
         variable.attrs = _storable(variable.attrs)
         variable.encoding = {"_FillValue": None}
-        if name in geo.grid_mappings(small) and "GeoTransform" in variable.attrs:
-            now = geo.current_transform(dataset, name)  # slicing leaves the stored one stale
+        if name in grid_mappings(small) and "GeoTransform" in variable.attrs:
+            now = current_transform(dataset, name)  # slicing leaves the stored one stale
             variable.attrs["GeoTransform"] = " ".join(map(repr, now.to_gdal() if now else ()))
     small.to_netcdf(path, engine="h5netcdf")
     with h5netcdf.File(path, "a") as file:
@@ -60,7 +60,7 @@ def _can_claim_cf(dataset: xr.Dataset) -> bool:
 def _links(dataset: xr.Dataset, name: Any) -> dict[str, str]:
     if name in dataset.coords:
         return {}
-    mappings = geo.grid_mappings(dataset)
+    mappings = grid_mappings(dataset)
     others = [str(c) for c in dataset[name].coords if c not in dataset.dims and c not in mappings]
     links = {"coordinates": " ".join(others), "grid_mapping": str(mappings[0]) if mappings else ""}
     return {key: value for key, value in links.items() if value}

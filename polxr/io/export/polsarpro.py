@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from polxr.core.images import geometry_of
+from polxr.core.geometry import geometry_of
 from polxr.core.labels import C2, CHANNELS
 from polxr.errors import InputError
-from polxr.io import envi, polsarpro
+from polxr.io.access.folders import children
+from polxr.io.decoding.band_record import FlatBand, flatten, record_of
 from polxr.io.export.staging import Data, Format
-from polxr.io.files import children
-from polxr.io.flat import FlatBand, flatten, record_of
-from polxr.io.polsarpro import CONFIG, DUAL_MODES, IMAGE, MASK, QUAD_STEMS, RECORD
+from polxr.io.formats import envi, polsarpro
+from polxr.io.formats.polsarpro import CONFIG, DUAL_MODES, IMAGE, MASK, QUAD_STEMS, RECORD
 
 _STRIP_PIXELS = 2 << 20
 _CODES = {np.dtype(name): code for code, name in envi.TYPES.items()}

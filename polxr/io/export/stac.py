@@ -10,10 +10,10 @@ from urllib.parse import quote
 import numpy as np
 import xarray as xr
 
-from polxr.core.images import Geometry, geometry_of
+from polxr.core.geometry import Geometry, geometry_of
 from polxr.errors import InputError, TargetExistsError
-from polxr.io.location import Location
-from polxr.io.text import utc_time
+from polxr.io.access.location import Location
+from polxr.io.decoding.text import utc_time
 
 _PROJECTION = "https://stac-extensions.github.io/projection/v2.0.0/schema.json"
 _MEDIA_TYPES = {

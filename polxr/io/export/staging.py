@@ -15,7 +15,7 @@ from dask.tokenize import tokenize
 
 from polxr.core.execution import run_calls
 from polxr.errors import PolxrError, StorageError, TargetExistsError
-from polxr.io.location import Location
+from polxr.io.access.location import Location
 from polxr.io.store import reader
 from polxr.io.store.template import make_template
 from polxr.io.store.writer import StoreWriter

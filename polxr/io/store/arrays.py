@@ -8,10 +8,10 @@ import xarray as xr
 from polxr.core.sources import Region, Source, relative, shape_of
 from polxr.core.tiles import chunks_touched
 from polxr.errors import InputError, MissingFileError, PolxrError
-from polxr.io import raw
-from polxr.io.location import Entry, Location
+from polxr.io.access.location import Entry, Location
+from polxr.io.decoding import raw
+from polxr.io.decoding.variables import VariableSource
 from polxr.io.store.format import ROOT, ChunkFiles
-from polxr.io.variables import VariableSource
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from dask.highlevelgraph import MaterializedLayer
 from dask.tokenize import tokenize
 
 from polxr.core.sources import source_of
-from polxr.io.location import Location
+from polxr.io.access.location import Location
 from polxr.io.store.format import METADATA_FILES, is_zarr_file
 
 _CONSTANT = re.compile(r"(zeros|ones|full|arange|linspace)(_like)?-")

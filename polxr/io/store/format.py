@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from polxr.errors import InputError
-from polxr.io.location import Entry, Location
+from polxr.io.access.location import Entry, Location
 
 VERSION = 1
 MARK = "polxr"

@@ -8,11 +8,17 @@ import numpy as np
 import xarray as xr
 from dask.tokenize import tokenize
 
-from polxr.core import geo
+from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.labels import label_index
 from polxr.core.sources import Chunks, Source, lazy
 from polxr.errors import InputError, PolxrError
-from polxr.io.location import Entry, Location
+from polxr.io.access.location import Entry, Location
+from polxr.io.decoding.variables import (
+    as_polarimetric,
+    as_written,
+    chunks_for,
+    undo_storage_encoding,
+)
 from polxr.io.store.arrays import ChunkedSource, DecodedSource, Opened
 from polxr.io.store.format import (
     MARK,
@@ -24,7 +30,6 @@ from polxr.io.store.format import (
     read_mark,
     read_root,
 )
-from polxr.io.variables import as_polarimetric, as_written, chunks_for, decoded
 
 # With any of these, the samples on disk are not the values.
 _DECODED = ("scale_factor", "add_offset", "missing_value", "units", "_Unsigned")
@@ -66,7 +71,7 @@ def read(store: Location, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset
             variable.data = lazy(source, _chunks(dataset, variable, chunks, own))
         variable.encoding = {}
     dataset.attrs.pop(MARK, None)
-    dataset = geo.link_grid_mapping(dataset)
+    dataset = link_grid_mapping(dataset)
     return as_polarimetric(dataset) if mark is None else as_written(dataset, mark)
 
 
@@ -117,7 +122,7 @@ def _open_dataset(store: Location, mark: dict[str, Any] | None, *, listed: bool)
             dataset = xr.open_dataset(
                 where, engine="zarr", cache=False, consolidated=not listed, **options
             )
-            return dataset if mark is None else decoded(dataset, mark["variables"])
+            return dataset if mark is None else undo_storage_encoding(dataset, mark["variables"])
     except PolxrError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RuntimeError) as error:

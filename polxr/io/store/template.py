@@ -16,13 +16,13 @@ from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 import polxr
-from polxr.core import geo
+from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.labels import image_plane
 from polxr.core.sources import locations_read_by, tile_shape
 from polxr.errors import InputError
+from polxr.io.decoding.variables import as_dataset, contents, identity, tiled_dims
 from polxr.io.store.fingerprint import SourceFiles, identity_of_values
 from polxr.io.store.format import MARK, METADATA_FILES, ROOT, VERSION, ChunkFiles, seal
-from polxr.io.variables import as_dataset, contents, identity, tiled_dims
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def _skeleton(
         arrays[name] = xr.Variable(dims, values, attrs, encoding)
     coords = xr.Coordinates({name: arrays.pop(name) for name in dataset.coords}, indexes={})
     attrs = _storable({k: v for k, v in dataset.attrs.items() if k != MARK}, "the data")
-    return geo.link_grid_mapping(xr.Dataset(arrays, coords, attrs))
+    return link_grid_mapping(xr.Dataset(arrays, coords, attrs))
 
 
 def _storable(attrs: Mapping[Any, Any], owner: str) -> dict[str, Any]:

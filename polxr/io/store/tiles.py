@@ -16,7 +16,7 @@ import polxr
 from polxr.core.execution import run_calls
 from polxr.core.sources import Reading, Source, shape_of, source_of, whole
 from polxr.errors import InputError, PolxrError, StorageError
-from polxr.io.location import Location
+from polxr.io.access.location import Location
 from polxr.io.store.format import ChunkFiles, read_mark
 from polxr.io.store.template import Template
 

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from typing import Any
 
 from polxr.errors import InputError, StorageError, TargetExistsError
-from polxr.io.location import TEMPORARY, Location, in_parallel
+from polxr.io.access.location import TEMPORARY, Location, in_parallel
 from polxr.io.store.format import METADATA_FILES, ROOT, is_zarr_file, read_mark
 from polxr.io.store.template import Template
 

@@ -1,0 +1,1 @@
+"""Turn Python functions into cached machine code. Nothing here knows about radar."""

@@ -1,0 +1,101 @@
+"""Declare functions that run as machine code, and call them.
+
+Numba is imported only when something has to be compiled: starting it takes longer than
+decomposing ten million pixels.
+"""
+
+import ctypes
+import functools
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from polxr.compiler import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+inlined: list[Callable[..., Any]] = []
+"""The helpers that Numba has yet to be told of."""
+
+
+def inline(function: Function) -> Function:
+    """Let kernels call `function`. It is always inlined, so the calling loop can vectorise."""
+    inlined.append(function)
+    return function
+
+
+def primitive(declaration: Callable[..., Any]) -> Callable[..., Any]:
+    """Declare an operation that only kernels can call. Its instructions are in `codegen`."""
+
+    @functools.wraps(declaration)
+    def outside_a_kernel(*_: Any) -> Any:
+        raise TypeError(f"{declaration.__name__} can be called only from a kernel")
+
+    return outside_a_kernel
+
+
+class Compiled:
+    """A function of arrays, numbers and tuples of them that runs without the GIL."""
+
+    __qualname__: str
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        functools.update_wrapper(self, function)
+        self._function = function
+        self._variants: dict[Hashable, Callable[..., int]] = {}
+
+    def __call__(self, *arguments: Any) -> None:
+        if (kinds := _kind(arguments)) not in self._variants:
+            self._variants[kinds] = self._variant(kinds, arguments)
+        result, exception = (ctypes.byref(ctypes.c_void_p()) for _ in range(2))
+        if self._variants[kinds](result, exception, *_words(arguments)) > 0:
+            raise RuntimeError(f"The kernel {self.__qualname__} raised an exception.")
+
+    def _variant(self, kinds: Hashable, arguments: tuple[Any, ...]) -> Callable[..., int]:
+        words = [type(word) for word in _words(arguments)]
+
+        def build() -> cache.Code:
+            from polxr.compiler.codegen.translation import for_arguments
+
+            return for_arguments(self._function, arguments, len(words))
+
+        address = cache.address_of(self._function, kinds, build)
+        return ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *words)(address)
+
+    def __reduce__(self) -> str:
+        # Pickled by name, so that a worker uses its own compiled copy.
+        return self.__qualname__
+
+
+def compiled(function: Callable[..., None]) -> Compiled:
+    """Declare an array kernel: compiled for each set of argument types when first called.
+
+    It fills arrays that it is given. It cannot allocate or reshape one, or return a value.
+    """
+    return Compiled(function)
+
+
+def _kind(value: Any) -> Hashable:
+    """What the machine code assumes of an argument."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "strided"
+        return value.dtype.str, value.ndim, layout, flags.writeable, flags.aligned
+    if isinstance(value, tuple):
+        return type(value), *map(_kind, value)
+    return np.asarray(value).dtype.str
+
+
+def _words(value: Any) -> Iterator[Any]:
+    """An argument as Numba passes it from one compiled function to another."""
+    if isinstance(value, np.ndarray):
+        yield from (ctypes.c_void_p(), ctypes.c_void_p())  # its owner, and its Python object
+        yield from map(ctypes.c_ssize_t, (value.size, value.itemsize))
+        yield ctypes.c_void_p(value.ctypes.data)
+        yield from map(ctypes.c_ssize_t, (*value.shape, *value.strides))
+    elif isinstance(value, tuple):
+        for member in value:
+            yield from _words(member)
+    else:
+        yield np.ctypeslib.as_ctypes_type(np.asarray(value).dtype)(value)

@@ -1,0 +1,75 @@
+"""Turn a formula for one pixel into a vectorised loop over a strip of pixels.
+
+A pixel kernel takes a named tuple of floats and complex numbers, then any scalar options, and
+returns another named tuple. Its annotations give the layout of the strip: one plane of float64
+for each float, two for each complex number. The planes lie a constant distance apart, which is
+what lets the compiler prove that they do not overlap, and vectorise.
+"""
+
+import functools
+import typing
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from polxr.compiler import cache
+from polxr.compiler.functions import inline, primitive
+from polxr.compiler.lanes import LANES
+
+# Pixels in one plane of a strip. Not a power of two, or the planes would share cache sets.
+STRIDE = 296
+
+_PLANES = {float: 1, int: 1, bool: 1, complex: 2}
+
+
+def fields(layout: type) -> dict[str, type]:
+    """The names and types of a named tuple's fields."""
+    return typing.get_type_hints(layout)
+
+
+def plane_count(layout: type) -> int:
+    """How many real planes hold a value of this type."""
+    return _PLANES.get(layout) or sum(plane_count(field) for field in fields(layout).values())
+
+
+class PixelKernel:
+    """A formula for one pixel, with the loop that applies it to a strip."""
+
+    __qualname__: str
+
+    def __init__(self, formula: Callable[..., Any]) -> None:
+        self.__module__, self.__qualname__ = formula.__module__, formula.__qualname__
+        self.formula = inline(formula)
+        annotations = typing.get_type_hints(formula)
+        self.output: type = annotations.pop("return")
+        self.input, *self.options = annotations.values()
+
+    @functools.cached_property
+    def address(self) -> int:
+        """Of the compiled loop, for `run_loop`."""
+        layout = self.input, *self.options, self.output, STRIDE, LANES
+        return cache.address_of(self.formula, layout, self._build)
+
+    def _build(self) -> cache.Code:
+        from polxr.compiler.codegen.translation import for_pixels
+
+        return for_pixels(self)
+
+    def __reduce__(self) -> str:
+        return self.__qualname__
+
+
+def pixelwise(formula: Callable[..., Any]) -> PixelKernel:
+    """Declare a pixel kernel. To vectorise, it may branch but not loop, raise or call libm."""
+    return PixelKernel(formula)
+
+
+@primitive
+def run_loop(
+    address: int, source: np.ndarray, options: np.ndarray, result: np.ndarray, pixels: int
+) -> None:
+    """Call a kernel's loop by address, so that the code around it is compiled once for all.
+
+    It runs on to a multiple of `LANES`, so that every pixel takes the same instructions.
+    """

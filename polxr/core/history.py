@@ -1,0 +1,62 @@
+"""What a result remembers of the steps and the files that made it."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.sources import locations_read_by
+
+_INPUTS = "polxr_inputs"
+
+HISTORY = "polxr_history"
+"""The attribute that lists, as JSON, the methods and options that made a result."""
+
+
+def history_of(data: Any) -> list[dict[str, Any]]:
+    """The steps recorded in `data`, first to last."""
+    try:
+        steps = json.loads(getattr(data, "attrs", {}).get(HISTORY, "[]"))
+    except (TypeError, ValueError):
+        return []
+    return steps if isinstance(steps, list) else []
+
+
+def with_history(result: Any, data: Any, name: str, options: Mapping[str, Any]) -> Any:
+    if not isinstance(result, xr.DataArray | xr.Dataset):
+        return result
+    steps = [*history_of(data), {"method": name, "options": _plain(options)}]
+    return result.assign_attrs({HISTORY: json.dumps(steps)})
+
+
+def with_inputs(result: Any, arguments: list[Any]) -> Any:
+    """Remember the files behind the arguments, which a result's Dask graph does not always show."""
+    arrays = [item for item in arguments if isinstance(item, xr.DataArray | xr.Dataset)]
+    files = dict.fromkeys(file for array in arrays for file in files_behind(array))
+    if files and isinstance(result, xr.DataArray | xr.Dataset):
+        result.encoding = result.encoding | {_INPUTS: tuple(files)}
+    return result
+
+
+def files_behind(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """The files and stores that `data` was made from, as far as is known."""
+    arrays = [*data.data_vars.values()] if isinstance(data, xr.Dataset) else [data]
+    found = [place for array in arrays for place in locations_read_by(array.variable._data)]
+    for encoding in (item.encoding for item in [data, *arrays]):
+        found += [*encoding.get(_INPUTS, ()), encoding.get("source", "")]  # xarray's own record
+    return [place for place in dict.fromkeys(found) if place and isinstance(place, str)]
+
+
+def _plain(value: Any) -> Any:
+    """An option as JSON. An array is summarised, and never computed."""
+    if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, xr.DataArray | xr.Dataset):
+        return f"{type(value).__name__}{dict(value.sizes)}"
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist()) if value.size <= 256 else f"array{value.shape}"
+    return value if isinstance(value, str | int | float | None) else str(value)

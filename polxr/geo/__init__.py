@@ -1,0 +1,1 @@
+"""Operations on maps: grids, resampling and mosaics."""

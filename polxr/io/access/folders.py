@@ -1,0 +1,65 @@
+"""Find the files of a product, in any letter case, and never outside its folder."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from polxr.errors import InputError, MissingFileError
+
+TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+HDF5 = b"\x89HDF\r\n\x1a\n"
+CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02")
+
+
+def head(path: Path, size: int = 8) -> bytes:
+    """The first bytes of a file, or none if it is not one."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def children(folder: Path) -> dict[str, Path]:
+    """What a folder holds, by lower-case name, without hidden files such as macOS leaves."""
+    if not folder.is_dir():
+        return {}
+    return {path.name.lower(): path for path in sorted(folder.iterdir()) if path.name[0] != "."}
+
+
+def only_file(path: Path, wanted: Callable[[Path], bool], kind: str) -> Path | None:
+    """`path` if it is a wanted file, or the one wanted file in it if it is a folder."""
+    candidates = children(path).values() if path.is_dir() else [path]
+    found = [file for file in candidates if file.is_file() and wanted(file)]
+    if len(found) > 1:
+        raise InputError(f"{path} holds several {kind} ({listed(found)}). Open one of them.")
+    return found[0] if found else None
+
+
+def members(folder: Path, names: Sequence[str], claim: str = "") -> list[Path]:
+    """The files that a product's metadata names, in making `claim`."""
+    found = {name: path for name in names if (path := member(folder, name))}
+    if missing := [name for name in names if name not in found]:
+        raise MissingFileError(
+            f"{claim or 'The metadata names more files'}, but {folder} lacks {listed(missing)}. "
+            "Put the whole product in that folder."
+        )
+    if len(found) < len(names):
+        raise InputError(f"The product in {folder} names one file for two images.")
+    return list(found.values())
+
+
+def member(folder: Path, name: str) -> Path | None:
+    parts = [part for part in re.split(r"[/\\]", name) if part not in ("", ".")]
+    if ".." in parts or re.match(r"[/\\]|\w+:", name):
+        raise InputError(f"The product in {folder} refers to {name!r:.200}, outside its folder.")
+    path = folder
+    for part in parts:
+        if (child := children(path).get(part.lower())) is None:
+            return None
+        path = child
+    return path if path.is_file() else None
+
+
+def listed(items: Iterable[object], most: int = 9) -> str:
+    names = [f"{item.name if isinstance(item, Path) else item!s:.200}" for item in items]
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

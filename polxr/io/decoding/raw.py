@@ -1,0 +1,143 @@
+"""Arrays stored as bare samples in row-major order."""
+
+import io
+import math
+import mmap
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from dask.tokenize import tokenize
+
+from polxr.core.sources import Region, Source, shape_of
+from polxr.errors import InputError
+from polxr.io.access.location import Location, local_entry
+
+_BAND_BYTES = 8 << 20  # of the file at a time, since mapped pages count as the process's memory
+_LONG_BYTES = 4096
+
+
+class RawImage(Source):
+    """A file of samples of one type, in either byte order, after a header of `offset` bytes."""
+
+    def __init__(
+        self, path: Path, shape: tuple[int, ...], stored: np.dtype, offset: int = 0
+    ) -> None:
+        self.location = Location.of(path)
+        self.shape, self.stored, self.offset = shape, stored, offset
+        self.dtype = stored.newbyteorder("=")
+        self.locations = (self.location.url,)
+        with self.location.errors("read"):
+            entry = local_entry(path)
+        expected = offset + math.prod(shape) * stored.itemsize
+        if entry.size != expected:
+            problem = "it is truncated, or " if entry.size < expected else ""
+            raise InputError(
+                f"{path} holds {entry.size:,} bytes, but {' × '.join(map(str, shape))} samples of "
+                f"{self.dtype} take {expected:,}: {problem}its stated size or type is wrong."
+            )
+        self.token = tokenize(self.locations, entry, shape, stored.str, offset)
+
+    def read(self, region: Region) -> np.ndarray:
+        out = np.empty(shape_of(region), self.dtype)
+        self.read_into(region, out)
+        return out
+
+    def read_into(self, region: Region, out: np.ndarray) -> None:
+        read_region(self.location, self.shape, self.stored, self.offset, region, out)
+
+
+def read_region(
+    location: Location,
+    shape: tuple[int, ...],
+    stored: np.dtype,
+    offset: int,
+    region: Region,
+    out: np.ndarray,
+) -> None:
+    """Copy a region of a raw file into `out`, fetching only the rows that it lies in."""
+    if len(shape) < 2:
+        region = (slice(0, 1), *(region or (slice(0, 1),)))
+        read_region(location, (1, math.prod(shape)), stored, offset, region, out.reshape(1, -1))
+        return
+    *outer, rows, columns = region
+    row_bytes = shape[-1] * stored.itemsize
+    band = max(_BAND_BYTES // row_bytes, 1)
+    pieces = []
+    for index in np.ndindex(out.shape[:-2] if out.size else (0,)):
+        plane = 0
+        for i, part, size in zip(index, outer, shape[:-2], strict=True):
+            plane = plane * size + part.start + i
+        for top in range(0, out.shape[-2], band):
+            part_of_out = out[index][top : top + band]
+            start = offset + (plane * shape[-2] + rows.start + top) * row_bytes
+            pieces.append((start, start + len(part_of_out) * row_bytes, part_of_out))
+    with location.errors("read"):
+        (_read_local if location.is_local else _fetch)(location, pieces, stored, columns)
+
+
+_Pieces = list[tuple[int, int, np.ndarray]]
+
+
+def _read_local(location: Location, pieces: _Pieces, stored: np.dtype, columns: slice) -> None:
+    """Whole rows in one call, long parts of rows in a call each, and short parts by mapping.
+
+    A mapping costs as much as the whole rows, but has no call for each of them.
+    """
+    first, length = (
+        columns.start * stored.itemsize,
+        (columns.stop - columns.start) * stored.itemsize,
+    )
+    with location.path.open("rb", buffering=0) as file:
+        size = file.seek(0, 2)
+        for start, stop, out in pieces:
+            if stop > size:
+                raise _truncated(location)
+            row_bytes = (stop - start) // len(out)
+            if length < min(_LONG_BYTES, row_bytes):
+                out[...] = _mapped(file, start, stop, stored).reshape(len(out), -1)[:, columns]
+                continue
+            in_place = out.dtype == stored and out.strides[1] == stored.itemsize
+            in_place &= out.flags.c_contiguous or length >= _LONG_BYTES
+            rows = out if in_place else np.empty(out.shape, stored)
+            together = length == row_bytes and rows.flags.c_contiguous
+            runs = (rows.reshape(1, -1) if together else rows).view(np.uint8)
+            for position, run in zip(range(start + first, stop, row_bytes), runs, strict=False):
+                while (count := _read_at(file, run, position)) < len(run):
+                    if not count:
+                        raise _truncated(location)
+                    run, position = run[count:], position + count
+            if not in_place:
+                out[...] = rows
+
+
+def _mapped(file: io.FileIO, start: int, stop: int, stored: np.dtype) -> np.ndarray:
+    """The samples between two offsets. They are unmapped when the array is dropped."""
+    skip = start % mmap.ALLOCATIONGRANULARITY
+    length, access = stop - start + skip, mmap.ACCESS_READ
+    pages = mmap.mmap(file.fileno(), length, access=access, offset=start - skip)
+    return np.frombuffer(pages, stored, offset=skip)
+
+
+def _read_at(file: io.FileIO, run: Any, position: int) -> int:
+    if hasattr(os, "preadv"):  # one call instead of two, each of which gives up the GIL
+        return os.preadv(file.fileno(), [run], position)
+    file.seek(position)
+    return file.readinto(run)
+
+
+def _fetch(location: Location, pieces: _Pieces, stored: np.dtype, columns: slice) -> None:
+    filesystem, path = location.filesystem()
+    starts, stops = [piece[0] for piece in pieces], [piece[1] for piece in pieces]
+    fetched = filesystem.cat_ranges([path] * len(pieces), starts, stops)
+    for (start, stop, out), content in zip(pieces, fetched, strict=True):
+        if isinstance(content, BaseException):
+            raise content
+        if len(content) != stop - start:
+            raise _truncated(location)
+        out[...] = np.frombuffer(content, stored).reshape(len(out), -1)[:, columns]
+
+
+def _truncated(location: Location) -> InputError:
+    return InputError(f"{location} has been truncated since it was opened.")

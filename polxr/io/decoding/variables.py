@@ -1,0 +1,142 @@
+"""Bring variables that xarray opened, from Zarr or netCDF, into polxr's data model."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.grid_mapping import link_grid_mapping
+from polxr.core.labels import C2, C3, CHANNELS, T3, WHOLE_DIMS, label_index
+from polxr.core.sources import Chunks, Region, Source, Stack, lazy, source_of, tile_shape
+from polxr.io.access.location import Location
+
+
+class VariableSource(Source):
+    """A variable that xarray has opened but not loaded."""
+
+    def __init__(self, variable: xr.Variable, location: Location, token: str) -> None:
+        self.variable, self.location, self.token = variable.copy(deep=False), location, token
+        self.shape, self.dtype = variable.shape, variable.dtype
+        self.locations = (repr(location),)
+
+    def read(self, region: Region) -> np.ndarray:
+        with self.location.errors("read"):
+            return self.variable[region].values
+
+
+def read_variable(variable: xr.Variable, region: Region) -> np.ndarray:
+    """A region of a variable, read on this thread whatever scheduler is active."""
+    if source := source_of(variable.data):
+        return source.read(region)
+    return variable[region].compute(scheduler="synchronous").values
+
+
+def as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
+    if isinstance(data, xr.Dataset):
+        return data
+    taken = (None, *data.coords, *data.dims)
+    names = [data.name, *("data" + "_" * count for count in range(len(taken)))]
+    return data.to_dataset(name=next(name for name in names if name not in taken))
+
+
+def identity(data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
+    """What `as_dataset` loses."""
+    if isinstance(data, xr.Dataset):
+        return {"type": "Dataset", "name": None}
+    return {"type": "DataArray", "name": data.name}
+
+
+def with_identity(dataset: xr.Dataset, known: Mapping[str, Any]) -> xr.DataArray | xr.Dataset:
+    if known["type"] == "Dataset" or len(dataset.data_vars) != 1:
+        return dataset
+    (array,) = dataset.data_vars.values()
+    array.name = known["name"]
+    return array
+
+
+def contents(dataset: xr.Dataset) -> dict[Hashable, dict[str, Any]]:
+    """What `undo_storage_encoding` and `as_written` need to know of each variable."""
+    return {
+        name: {"dims": item.dims, "dtype": item.dtype.name, "coord": name in dataset.coords}
+        for name, item in dataset.variables.items()
+    }
+
+
+def undo_storage_encoding(dataset: xr.Dataset, written: Mapping[str, Any]) -> xr.Dataset:
+    """Undo the encoding that storing needed, and take no attribute of the user's for more."""
+    arrays = {}
+    for name, entry in written.items():
+        variable = dataset.variables[name]
+        variable.attrs.pop("coordinates", None)
+        arrays[name] = _times(variable, entry["dtype"])
+    coords = {name: arrays.pop(name) for name, entry in written.items() if entry["coord"]}
+    attrs = {key: value for key, value in dataset.attrs.items() if key != "coordinates"}
+    return xr.Dataset(arrays, coords, attrs)
+
+
+def _times(variable: xr.Variable, dtype: str) -> xr.Variable:
+    """`variable` as times or durations, if that is what it was."""
+    calendar = dtype == "object" and "calendar" in variable.attrs
+    if not calendar and not dtype.startswith(("datetime", "timedelta")):
+        return variable
+    unit: Any = "ns" if calendar else np.datetime_data(dtype)[0]
+    times = xr.coders.CFDatetimeCoder(use_cftime=calendar, time_unit=unit)
+    encoded = xr.Dataset({"_": variable.to_base_variable()})
+    return xr.decode_cf(encoded, decode_times=times, decode_timedelta=True).variables["_"]
+
+
+def as_written(dataset: xr.Dataset, mark: Mapping[str, Any]) -> xr.DataArray | xr.Dataset:
+    """Undo what storing did to the order of dimensions, and to a DataArray."""
+    arrays = {
+        name: dataset.variables[name].transpose(*entry["dims"])
+        for name, entry in mark["variables"].items()
+    }
+    coords = {name: arrays.pop(name) for name in dataset.coords}
+    return with_identity(xr.Dataset(arrays, coords, dataset.attrs), mark)
+
+
+def tiled_dims(variable: xr.Variable | xr.DataArray) -> list[Hashable]:
+    return [dim for dim in variable.dims if dim not in WHOLE_DIMS]
+
+
+def chunks_for(
+    variable: xr.Variable,
+    chunks: Chunks,
+    *,
+    among: Mapping[Any, int],
+    native: Mapping[Any, int] | None,
+    grow: bool = True,
+) -> tuple[int, ...]:
+    """The tile of one variable of a file, though `chunks` may name any dimension `among` all."""
+    sizes = {dim: variable.sizes[dim] for dim in tiled_dims(variable)}
+    if isinstance(chunks, Mapping):
+        tile_shape(among, chunks)  # checks the names
+        chunks = {dim: size for dim, size in chunks.items() if dim in sizes}
+    tile = tile_shape(sizes, chunks, native=native, grow=grow)
+    return tuple(tile.get(dim, -1) for dim in variable.dims)
+
+
+def as_polarimetric(dataset: xr.Dataset) -> xr.DataArray | xr.Dataset:
+    """One variable as a DataArray, channels or elements stacked into one, or else unchanged."""
+    names = [str(name) for name in dataset.data_vars]
+    arrays = list(dataset.data_vars.values())
+    if len(names) == 1 and names[0] not in CHANNELS:
+        return arrays[0].assign_attrs(dataset.attrs | arrays[0].attrs)
+    if names and set(names) <= set(CHANNELS):
+        dim, labels = "pol", [name for name in CHANNELS if name in names]
+    else:
+        dim, labels = (
+            "element",
+            next((list(known) for known in (T3, C3, C2) if set(known) == set(names)), []),
+        )
+    sources = [source for label in labels if (source := source_of(dataset[label].data))]
+    if not labels or len(sources) < len(labels) or len({array.dims for array in arrays}) > 1:
+        return dataset
+    stacked = xr.DataArray(
+        lazy(Stack(sources), (-1, *arrays[0].data.chunks)),
+        dims=(dim, *arrays[0].dims),
+        coords={**arrays[0].coords, dim: label_index(dim, labels)},
+        attrs=dataset.attrs,
+    )
+    return link_grid_mapping(stacked.rename("scattering" if dim == "pol" else "matrix"))

@@ -1,0 +1,1 @@
+"""Readers of the formats that processing tools write, whatever the mission."""

@@ -1,0 +1,127 @@
+"""netCDF: polxr's own files as they were written, SNAP's exports, and any that xarray reads."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from dask.tokenize import tokenize
+
+from polxr.core.grid_mapping import link_grid_mapping
+from polxr.core.labels import label_index
+from polxr.core.sources import Chunks, lazy
+from polxr.errors import InputError, import_extra
+from polxr.io.access.folders import CLASSIC_NETCDF, HDF5, head, only_file
+from polxr.io.access.location import Location, local_entry
+from polxr.io.decoding.text import fill_value
+from polxr.io.decoding.variables import (
+    VariableSource,
+    as_polarimetric,
+    as_written,
+    chunks_for,
+    undo_storage_encoding,
+)
+from polxr.io.formats import snap
+
+VERSION = 1
+MARK = "polxr"
+
+
+def is_netcdf(path: Path) -> bool:
+    return head(path).startswith((HDF5, *CLASSIC_NETCDF))
+
+
+def recognise(location: Location) -> Path | None:
+    return only_file(location.path, is_netcdf, "netCDF files")
+
+
+def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
+    location = Location.of(path)
+    token = tokenize("netcdf", location.url, local_entry(path))
+
+    def source(name: Any, variable: xr.Variable) -> VariableSource:
+        return VariableSource(variable, location, tokenize(token, name))
+
+    with _open(path, decode_cf=False) as stored:
+        mark = _mark(path, stored)
+        if mark is None and snap.is_export(stored):
+            return snap.read_export(stored, source, path, chunks)
+    decoding: dict[str, Any] = {"decode_coords": "all"} if mark is None else {"decode_cf": False}
+    with _open(path, **decoding) as stored:
+        dataset = stored if mark is None else _decoded(stored, mark, path)
+        if mark is None and not dataset.variables:
+            raise InputError(f"{path} is HDF5, but neither netCDF with variables nor NISAR's.")
+        for name, variable in list(dataset.variables.items()):
+            if variable.ndim == 1 and variable.dtype.kind in "OTU" and name in dataset.dims:
+                dataset.coords[name] = label_index(str(name), variable.values.tolist())
+                dataset[name].attrs = variable.attrs
+            elif name in dataset.coords and variable.ndim < 2:
+                variable.load()
+            else:
+                native = variable.encoding.get("preferred_chunks")
+                tile = chunks_for(variable, chunks, among=dataset.sizes, native=native)
+                variable.data = lazy(source(name, variable), tile)
+            variable.encoding = {}
+            variable.attrs.pop("_FillValue", None)
+    dataset.attrs.pop(MARK, None)
+    dataset = link_grid_mapping(dataset)
+    return as_polarimetric(dataset) if mark is None else as_written(dataset, mark)
+
+
+def run_of(path: Path) -> str | None:
+    with _open(path, decode_cf=False) as stored:
+        return (_mark(path, stored) or {}).get("run")
+
+
+def _open(path: Path, **decoding: Any) -> xr.Dataset:
+    options: dict[str, Any] = {"engine": "h5netcdf", "phony_dims": "sort"}
+    if head(path).startswith(CLASSIC_NETCDF):
+        import_extra("scipy", extra="netcdf3", purpose="Reading netCDF 3")
+        options = {"engine": "scipy"}
+    try:
+        return xr.open_dataset(path, cache=False, **options, **decoding)
+    except (ValueError, LookupError, TypeError, OSError) as error:
+        raise InputError(f"{path} is damaged, or is not netCDF: {error}") from error
+
+
+def _mark(path: Path, dataset: xr.Dataset) -> dict[str, Any] | None:
+    if MARK not in dataset.attrs:
+        return None
+    try:
+        mark = json.loads(dataset.attrs[MARK])
+        known = {key: mark[key] for key in ("format", "run", "type", "name")}
+        known |= {key: list(map(str, mark[key])) for key in ("coded", "added")}
+        known["variables"] = {
+            name: {"dims": list(item["dims"]), "dtype": str(item["dtype"]), "coord": item["coord"]}
+            for name, item in dict(mark["variables"]).items()
+        }
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
+        raise InputError(f"polxr's record in {path} is damaged: {error!r:.200}") from error
+    if known["format"] != VERSION:
+        raise InputError(f"{path} was written by a newer polxr. Upgrade polxr.")
+    # Tools that rewrite a file keep its attributes, whatever else they change.
+    same = {name: set(item["dims"]) for name, item in known["variables"].items()} == {
+        name: set(variable.dims) for name, variable in dataset.variables.items()
+    }
+    fills = {fill_value(item.attrs.get("_FillValue")) for item in dataset.variables.values()}
+    recoded = fills - {None} or set(coded(dataset)) - set(known["coded"])
+    return known if same and not recoded else None
+
+
+def coded(dataset: xr.Dataset) -> list[str]:
+    """The attributes which say that some numbers are not values, named as ncdump names them."""
+    return [
+        f"{name}:{key}"
+        for name, variable in dataset.variables.items()
+        for key in ("scale_factor", "add_offset", "missing_value")
+        if key in variable.attrs
+    ]
+
+
+def _decoded(stored: xr.Dataset, mark: dict[str, Any], path: Path) -> xr.Dataset:
+    """polxr's own file, without the attributes that writing it added."""
+    stored.attrs = {key: value for key, value in stored.attrs.items() if key not in mark["added"]}
+    try:
+        return undo_storage_encoding(stored, mark["variables"])
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{path} is damaged: {error}") from error

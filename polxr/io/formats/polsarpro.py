@@ -1,0 +1,194 @@
+"""PolSARpro folders: one raw image for each channel (S2) or element (T3, C3, C2)."""
+
+import re
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.geometry import Geometry, same_place
+from polxr.core.images import labelled_image
+from polxr.core.labels import C2, C3, CHANNELS, T3
+from polxr.core.sources import Chunks, Source, Stack
+from polxr.errors import InputError, MissingFileError
+from polxr.io.access.folders import children, listed
+from polxr.io.access.location import Location
+from polxr.io.decoding.band_record import Record
+from polxr.io.decoding.bands import S2, Band
+from polxr.io.decoding.raw import RawImage
+from polxr.io.decoding.samples import Masked, ZeroFilled
+from polxr.io.decoding.text import parse_whole_number, read_text
+from polxr.io.formats import envi
+
+CONFIG, RECORD, MASK = "config.txt", "polxr.json", "mask_valid_pixels"
+IMAGE = re.compile(r"(s[12][12]|[tc][1-6][1-6](_real|_imag)?)\.bin")
+# Each dual-pol mode's name in config.txt, and the files of its channels.
+DUAL_MODES = {
+    "pp1": {"HH": "s11", "HV": "s21"},
+    "pp2": {"VH": "s12", "VV": "s22"},
+    "pp3": {"HH": "s11", "VV": "s22"},
+}
+QUAD_STEMS = {label: stem.lower() for stem, label in S2.items()}
+
+
+def recognise(location: Location) -> Path | None:
+    """The folder of images that `location` is, or is a part of."""
+    path = location.path
+    folder = path if path.is_dir() else path.parent
+    name = path.name.lower()
+    if not (path == folder or name.endswith((".bin", ".hdr")) or name in (CONFIG, RECORD)):
+        return None
+    files = children(folder)
+    if not (present := _images(files)):
+        return folder if RECORD in files else None
+    # Any other image in the folder is a result, to be opened alone.
+    is_result = path != folder and name.endswith(".bin") and path.stem.lower() not in present
+    return None if is_result and name != f"{MASK}.bin" else folder
+
+
+def read(
+    folder: Path, *, chunks: Chunks = None, shape: Sequence[int] | str | None = None
+) -> xr.DataArray | xr.Dataset:
+    files = children(folder)
+    config = read_config(files[CONFIG]) if CONFIG in files else {}
+    present = _images(files)
+    masked = bool(present) and f"{MASK}.bin" in files
+    record = None if masked else read_record(folder)
+    stems = {name: name for name in record.bands} if record else _stems(folder, present, config)
+    if missing := [f"{stem}.bin" for stem in stems.values() if f"{stem}.bin".lower() not in files]:
+        raise MissingFileError(f"{folder} lacks {listed(missing)}.")
+    paths = {label: files[f"{stem}.bin".lower()] for label, stem in stems.items()}
+    headers = {label: envi.header_of(path, files) for label, path in paths.items()}
+    known = [header for header in headers.values() if header]
+    size = _shape(folder, config, known, shape)
+    bands = [_band(label, paths[label], headers[label], size) for label in stems]
+    geometry = _geometry(known)
+    if record and record.shape == size:
+        return record.restore({band.name: band.image for band in bands}, geometry, chunks)
+    if record:
+        raise InputError(f"{folder / RECORD} describes images of another size. Delete that file.")
+
+    _check_types(folder, bands)
+    stack: Source = Stack([band.values(keep_zero=True) for band in bands])
+    if any(band.zero_filled for band in bands):
+        stack = ZeroFilled(stack)
+    if masked:
+        mask = files[f"{MASK}.bin"]
+        header = envi.header_of(mask, files)
+        _shape(folder, config, [*known, *filter(None, [header])], shape)
+        stack = Masked(stack, _band(MASK, mask, header, size).image)
+    # pp1 says nothing: tools write it for any pair of channels, compact-pol included.
+    mode = config.get("polartype", "") if set(stems) == set(C2) else ""
+    attrs = {"channels": {"pp2": "VV, VH", "pp3": "HH, VV"}.get(mode)}
+    return labelled_image(stack, list(stems), geometry, chunks=chunks, attrs=attrs)
+
+
+def read_record(folder: Path) -> Record | None:
+    path = folder / RECORD
+    return Record(read_text(path, limit=64 << 20), path) if path.is_file() else None
+
+
+def read_config(path: Path) -> dict[str, str]:
+    """Names and values on lines of their own, with lines of dashes between the pairs."""
+    text = read_text(path, limit=1 << 16).lower()
+    found = re.findall(r"\b(nrow|ncol|polartype)[ \t]*[\n=: \t]\s*(\S[^\n]*)", text)
+    config = {"nrow": "", "ncol": ""}
+    for key, value in found:
+        if config.get(key) not in (None, "", value.strip()):
+            raise InputError(f"{path} gives {key} twice, with different values.")
+        config[key] = value.strip()
+    return config
+
+
+def _images(files: Collection[str]) -> set[str]:
+    return {name.removesuffix(".bin") for name in files if IMAGE.fullmatch(name)}
+
+
+def _stems(folder: Path, present: set[str], config: dict[str, str]) -> dict[str, str]:
+    """The file stem of each label."""
+    letters = {stem[0] for stem in present}
+    if len(letters) > 1:
+        raise InputError(f"{folder} mixes the images of several matrices: {sorted(present)}.")
+    if larger := sorted(stem for stem in present if stem[2] > "3"):
+        raise InputError(f"{folder} has {larger[0]}.bin; polxr reads S2, T3, C3 and C2 folders.")
+    full = config.get("polartype") == "full"
+    if letters == {"s"}:
+        return QUAD_STEMS if full and len(present) < 3 else _channel_stems(present)
+    dual = all(stem[2] < "3" for stem in present) and not full
+    return {label: label for label in (T3 if "t" in letters else C2 if dual else C3)}
+
+
+def _channel_stems(present: set[str]) -> dict[str, str]:
+    co_polar = {label: stem for label, stem in DUAL_MODES["pp3"].items() if stem in present}
+    cross = sorted(present - set(co_polar.values()))
+    if len(co_polar) == len(cross) == 1:
+        # Tools disagree on which file it goes in, but both channels have one transmitter.
+        return dict(sorted({**co_polar, "HV" if "HH" in co_polar else "VH": cross[0]}.items()))
+    if len(co_polar) == 2:
+        return {label: stem for label, stem in QUAD_STEMS.items() if stem in present}
+    return QUAD_STEMS
+
+
+def _band(label: str, path: Path, header: envi.Header | None, shape: tuple[int, int]) -> Band:
+    if header:
+        return header.band(label, path)
+    usual = "<c8" if path.stem.upper() in S2 else "<f4"
+    return Band(label, RawImage(path, shape, np.dtype(usual)))
+
+
+def _check_types(folder: Path, bands: Sequence[Band]) -> None:
+    for band in bands:
+        if (band.image.dtype.kind == "c") != (band.name in CHANNELS):
+            kind = "complex" if band.name in CHANNELS else "real"
+            raise InputError(f"In {folder}, {band.name} must be {kind}, not {band.image.dtype}.")
+
+
+def _shape(
+    folder: Path,
+    config: dict[str, str],
+    headers: Sequence[envi.Header],
+    given: Sequence[int] | str | None,
+) -> tuple[int, int]:
+    claims = {}
+    if config:
+        rows, columns = (
+            parse_whole_number(config[key.lower()] or None, f"{folder / CONFIG}: {key}")
+            for key in ("Nrow", "Ncol")
+        )
+        claims[CONFIG] = (rows, columns)
+    claims |= {header.path.name: header.shape for header in headers}
+    if given is not None:
+        if not (pair := re.fullmatch(r"[(\[]?(\d{1,15})[,x×](\d{1,15})[)\]]?", _spelled(given))):
+            raise InputError(f"shape must be (rows, columns), not {given!r:.60}.")
+        claims["shape="] = (int(pair[1]), int(pair[2]))
+    if not claims:
+        raise MissingFileError(
+            f"{folder} has neither config.txt nor headers to give its size. "
+            "Give shape=(rows, columns), or --open shape=ROWSxCOLUMNS."
+        )
+    (first, shape), *others = claims.items()
+    for other, claim in others:
+        if claim != shape:
+            raise InputError(f"In {folder}, {first} gives the size {shape} but {other} {claim}.")
+    return shape
+
+
+def _spelled(shape: object) -> str:
+    if isinstance(shape, list | tuple | np.ndarray):
+        return ",".join(map(str, shape))
+    return str(shape).replace(" ", "")
+
+
+def _geometry(headers: Sequence[envi.Header]) -> Geometry:
+    """Often only some headers have map info. Those that do must agree."""
+    keys = ("map info", "coordinate system string", "geo points")
+    distinct = {tuple(map(header.fields.get, keys)): header for header in reversed(headers)}
+    found = [(header.path, envi.geometry_in(header)) for header in reversed(distinct.values())]
+    mapped = [(path, geometry) for path, geometry in found if geometry.transform is not None]
+    for path, geometry in mapped[1:]:
+        if not same_place(mapped[0][1], geometry):
+            raise InputError(f"{mapped[0][0]} and {path.name} contradict each other's map info.")
+    if mapped:
+        return mapped[0][1]
+    return next((geometry for _, geometry in found if geometry.points), Geometry())

@@ -1,0 +1,258 @@
+"""Products from ESA's SNAP: BEAM-DIMAP, and its export to netCDF."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xarray as xr
+from affine import Affine
+
+from polxr.core.geometry import LIGHT_SPEED, ControlPoint, Geometry, by_its_code, spread_indices
+from polxr.core.sources import Chunks, Source, whole
+from polxr.errors import InputError, MissingFileError
+from polxr.io.access.folders import children, member, members, only_file
+from polxr.io.access.location import Location
+from polxr.io.decoding.bands import Band, label_bands, parse
+from polxr.io.decoding.samples import with_sign
+from polxr.io.decoding.text import fill_value, optional_number, parse_number, utc_time
+from polxr.io.decoding.xml import Node, mentions, read_xml
+from polxr.io.formats import envi
+
+_ABSTRACT = "Abstracted_Metadata"
+_AXES = ("latitude", "longitude")
+_UNKNOWN = 99999  # SNAP's mark for a figure that it lacks
+_EXPORTED_PLANES = (("y", "x"), ("lat", "lon"), ("lat_intern", "lon_intern"))
+
+
+class _TiePoints(NamedTuple):
+    values: Source
+    offset: tuple[float, float]
+    step: tuple[float, float]
+
+
+def recognise(location: Location) -> Path | None:
+    """The .dim file that `location` is, holds, or is the data of."""
+    path = location.path
+    is_part = path.is_dir() or path.suffix.lower() in (".img", ".hdr")
+    for folder in (path, path.parent) if is_part else ():
+        if folder.suffix.lower() == ".data":
+            if document := children(folder.parent).get(f"{folder.stem.lower()}.dim"):
+                return document
+            raise MissingFileError(f"{folder} needs {folder.stem}.dim beside it.")
+    return only_file(path, _is_document, "BEAM-DIMAP products")
+
+
+def _is_document(path: Path) -> bool:
+    return path.suffix.lower() in (".dim", ".xml") and mentions(path, "BEAM-")
+
+
+def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
+    document = read_xml(path)
+    files = {
+        file.text("BAND_INDEX"): link.attribute("href")
+        for file in document.all("Data_Access/Data_File")
+        for link in file.all("DATA_FILE_PATH")
+    }
+    bands = [
+        _band(info, files[info.text("BAND_INDEX")])
+        for info in document.all("Image_Interpretation/Spectral_Band_Info")
+        if info.text("BAND_INDEX") in files  # a virtual band has no file
+    ]
+    if not bands:
+        raise InputError(f"{path} lists no stored bands.")
+    size = tuple(document.whole_number(f"Raster_Dimensions/{key}") for key in ("NROWS", "NCOLS"))
+    if bands[0].image.shape != size:
+        raise InputError(
+            f"{path} gives the size {size} but {bands[0].name} {bands[0].image.shape}."
+        )
+    if transform := document.optional("Geoposition/IMAGE_TO_MODEL_TRANSFORM"):
+        geometry = _on_map(document.text("Coordinate_Reference_System/WKT"), transform, path)
+    elif document.all(".//Geocoding_Map"):  # as BEAM wrote it, and repeated in each header
+        geometry = envi.geometry_in(_header_and_image(path, next(iter(files.values())))[0])
+    else:
+        geometry = Geometry(points=_points(_tie_points(document)))
+    facts = document.all(f"Dataset_Sources/MDElem/MDElem[@name='{_ABSTRACT}']/MDATTR")
+    attrs = _attrs({fact.attribute("name"): fact.optional() for fact in facts}, geometry)
+    return label_bands(bands, geometry, path, chunks=chunks, attrs=attrs)
+
+
+def _band(info: Node, reference: str) -> Band:
+    name = info.text("BAND_NAME")
+    if (info.optional("LOG10_SCALED") or "").lower() == "true":
+        raise InputError(f"{info.path}: {name} is stored as a logarithm. Convert it in SNAP.")
+    filled = (info.optional("NO_DATA_VALUE_USED") or "").lower() == "true"
+    image = _image(info.path, reference)
+    if (dtype := info.optional("DATA_TYPE")) in ("int8", "uint32"):  # headers say uint8 and int32
+        image = with_sign(image, dtype == "int8")
+    return Band(
+        name,
+        image,
+        fill_value(info.optional("NO_DATA_VALUE")) if filled else None,
+        info.number("SCALING_FACTOR") if info.optional("SCALING_FACTOR") else 1,
+        info.number("SCALING_OFFSET") if info.optional("SCALING_OFFSET") else 0,
+    )
+
+
+def _image(document: Path, reference: str) -> Source:
+    header, image = _header_and_image(document, reference)
+    return header.image(image)
+
+
+def _header_and_image(document: Path, reference: str) -> tuple[envi.Header, Path]:
+    """A renamed product still names its old folder, so its own is first."""
+    member(document.parent, reference)  # refuses one that leads outside
+    inner = reference.replace("\\", "/").partition("/")[2]
+    if member(document.parent, own := f"{document.stem}.data/{inner}"):
+        reference = own
+    stem = reference.rpartition(".")[0]
+    header, image = members(document.parent, [f"{stem}.hdr", f"{stem}.img"])
+    return envi.read_header(header), image
+
+
+def _tie_points(document: Node) -> dict[str, _TiePoints]:
+    files = {
+        file.text("TIE_POINT_GRID_INDEX"): link.attribute("href")
+        for file in document.all("Data_Access/Tie_Point_Grid_File")
+        for link in file.all("TIE_POINT_GRID_FILE_PATH")
+    }
+    axes = {document.optional(f".//TIE_POINT_GRID_NAME_{x[:3].upper()}") or x: x for x in _AXES}
+    return {
+        axes[name]: _TiePoints(
+            _image(document.path, files[info.text("TIE_POINT_GRID_INDEX")]),
+            (info.number("OFFSET_Y"), info.number("OFFSET_X")),
+            (info.number("STEP_Y"), info.number("STEP_X")),
+        )
+        for info in document.all("Tie_Point_Grids/Tie_Point_Grid_Info")
+        if (name := info.text("TIE_POINT_GRID_NAME")) in axes
+        and info.text("TIE_POINT_GRID_INDEX") in files
+    }
+
+
+def _points(grids: Mapping[str, _TiePoints]) -> list[ControlPoint]:
+    if len(grids) < 2 or grids["latitude"].values.shape != grids["longitude"].values.shape:
+        return []
+    _, (top, left), (down, across) = grids["latitude"]
+    y, x = (grid.values.read(whole(grid.values.shape)) for _, grid in sorted(grids.items()))
+    rows, columns = map(spread_indices, y.shape)
+    return [
+        ControlPoint(top + i * down, left + j * across, x.item(i, j), y.item(i, j))
+        for i in rows
+        for j in columns
+    ]
+
+
+def _on_map(wkt: str, transform: str, path: Path) -> Geometry:
+    import rasterio
+
+    figures = [parse_number(figure, f"{path}: its transform") for figure in transform.split(",")]
+    if len(figures) != 6:
+        raise InputError(f"{path}: its transform must have six figures, not {len(figures)}.")
+    a, d, b, e, c, f = figures  # Java lists them by column
+    try:
+        with rasterio.Env():
+            return Geometry(by_its_code(rasterio.CRS.from_wkt(wkt)), Affine(a, b, c, d, e, f))
+    except rasterio.errors.CRSError as error:
+        raise InputError(f"{path}: its CRS cannot be read: {error}") from error
+
+
+def _attrs(facts: Mapping[str, Any], geometry: Geometry) -> dict[str, Any]:
+    def figure(name: str) -> float | None:
+        value = optional_number(facts.get(name))
+        return None if value in (0, _UNKNOWN) else value
+
+    megahertz, near, far = map(figure, ("radar_frequency", "incidence_near", "incidence_far"))
+    spacings = ("azimuth_spacing", "range_spacing") if geometry.transform is None else ()
+    return {
+        "platform": str(facts.get("MISSION") or "").strip(" -") or None,
+        "wavelength": LIGHT_SPEED / (megahertz * 1e6) if megahertz else None,
+        **{name: figure(name) for name in spacings},
+        "incidence_angle": (near + far) / 2 if near and far else None,
+        "start_time": utc_time(facts.get("first_line_time")),
+        "end_time": utc_time(facts.get("last_line_time")),
+    }
+
+
+def is_export(stored: xr.Dataset) -> bool:
+    """Whether netCDF is SNAP's. Its CF profile is known only by its bands and their dimensions."""
+    if "i2m" in stored.get("crs", xr.DataArray()).attrs or "metadata_profile" in stored.attrs:
+        return True
+    return any(
+        array.dims in _EXPORTED_PLANES and "y" not in array.coords
+        for name, array in stored.data_vars.items()
+        if (found := parse(str(name))) and found.part
+    )
+
+
+def read_export(
+    stored: xr.Dataset, source: Callable[[Any, xr.Variable], Source], path: Path, chunks: Chunks
+) -> xr.DataArray | xr.Dataset:
+    """`stored` is not decoded, since xarray would take a zero in I or Q alone for fill."""
+    images = {name: array for name, array in stored.data_vars.items() if array.ndim == 2}
+    if not images:
+        raise InputError(f"{path} holds no images.")
+    largest = max(images.values(), key=lambda array: array.size)
+    bands = [
+        _exported_band(str(name), source(name, array.variable), array.attrs)
+        for name, array in images.items()
+        if array.dims == largest.dims
+    ]
+    named = str(stored.attrs.get("tiepoint_coordinates", "")).split()  # longitude first
+    axes = dict(zip(named[::-1] if len(named) == 2 else _AXES, _AXES, strict=True))
+    grids = {
+        axes[str(name)]: _TiePoints(
+            source(name, array.variable),
+            (array.attrs["offset_y"], array.attrs["offset_x"]),
+            (array.attrs["subsampling_y"], array.attrs["subsampling_x"]),
+        )
+        for name, array in images.items()
+        if name in axes
+        and {"offset_y", "offset_x", "subsampling_y", "subsampling_x"} <= set(array.attrs)
+    }
+    geometry = _export_on_map(stored, largest, path) or Geometry(
+        points=_points(grids) or _pixel_points(images, largest)
+    )
+    geometry = replace(geometry, block=largest.encoding.get("chunksizes"))
+    metadata = stored["metadata"].attrs if "metadata" in stored else {}
+    facts = {key.removeprefix(f"{_ABSTRACT}:"): value for key, value in metadata.items()}
+    return label_bands(bands, geometry, path, chunks=chunks, attrs=_attrs(facts, geometry))
+
+
+def _exported_band(name: str, image: Source, attrs: Mapping[str, Any]) -> Band:
+    fill = fill_value(attrs.get("_FillValue"))
+    if str(attrs.get("_Unsigned")).lower() == "true" and image.dtype.kind == "i":  # netCDF 3
+        image = with_sign(image, False)
+        fill = fill and fill % 256**image.dtype.itemsize
+    scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
+    return Band(name, image, fill, scale, offset)
+
+
+def _pixel_points(images: Mapping[Any, xr.DataArray], image: xr.DataArray) -> list[ControlPoint]:
+    """The CF profile has no tie points, but the latitude and longitude of every pixel."""
+    if not all(name in images and images[name].dims == image.dims for name in ("lat", "lon")):
+        return []
+    rows, columns = map(spread_indices, image.shape)
+    y, x = ([images[name].variable[i].values[columns] for i in rows] for name in ("lat", "lon"))
+    return [
+        ControlPoint(row + 0.5, column + 0.5, float(x[i][j]), float(y[i][j]))
+        for i, row in enumerate(rows)
+        for j, column in enumerate(columns)
+        if math.isfinite(x[i][j] + y[i][j])
+    ]
+
+
+def _export_on_map(stored: xr.Dataset, image: xr.DataArray, path: Path) -> Geometry | None:
+    crs = stored["crs"].attrs if "crs" in stored else {}
+    stated = _on_map(crs["wkt"], crs["i2m"], path) if {"wkt", "i2m"} <= set(crs) else None
+    axes = [image[dim].values.astype(float) for dim in image.dims if dim in image.coords]
+    if len(axes) < 2 or min(image.shape) < 2 or not str(image.dims[0]).startswith("lat"):
+        return stated
+    down, across = ((axis[-1] - axis[0]) / (len(axis) - 1) for axis in axes)
+    # The transform is the more exact, but does not show that the rows are stored bottom up.
+    if stated and stated.transform.e * down > 0:
+        return stated
+    from rasterio.crs import CRS
+
+    transform = Affine(across, 0, axes[1][0] - across / 2, 0, down, axes[0][0] - down / 2)
+    return Geometry(stated.crs if stated else CRS.from_epsg(4326), transform)

@@ -1,0 +1,1 @@
+"""Readers of laboratory measurements: sweeps, beat records and scans."""

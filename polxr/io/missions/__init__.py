@@ -1,0 +1,1 @@
+"""Readers of the products that agencies deliver, one module for each."""

@@ -1,0 +1,215 @@
+"""RADARSAT-2 single-look complex products, through GDAL's RS2 driver.
+
+The driver opens whatever product.xml names, with any driver, and leaves out a channel that it
+cannot find. So it is given a description that names only images which have been checked. Its
+calibration is wrong for tiled and for packed images, so the gains are applied here.
+"""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
+
+from polxr.core.geometry import LIGHT_SPEED, Geometry, radar_coords
+from polxr.core.images import labelled_image
+from polxr.core.labels import CHANNELS
+from polxr.core.sources import Chunks, Region, Source, locations_of
+from polxr.errors import InputError, MissingFileError
+from polxr.io.access.folders import children, members
+from polxr.io.access.location import Location
+from polxr.io.decoding import gdal
+from polxr.io.decoding.bands import stacked
+from polxr.io.decoding.samples import Scaled, ZeroFilled
+from polxr.io.decoding.text import parse_number, utc_time
+from polxr.io.decoding.tiff import Tiff, channel_in, read_tiff, require_tiff
+from polxr.io.decoding.xml import Node, mentions, read_xml
+
+_TABLES = {"sigma0": "Sigma Nought", "beta0": "Beta Nought", "gamma0": "Gamma"}
+_RASTER = "imageAttributes/rasterAttributes"
+_GRID = "imageAttributes/geographicInformation/geolocationGrid"
+# The bands that the driver decodes: I and Q, or both packed into one untyped sample.
+_LAYOUTS = {("int16", "int16"), ("uint32",)}
+
+
+def recognise(location: Location) -> Path | None:
+    """The product.xml that `location` is, holds, or is a file of."""
+    path = location.path
+    if (
+        path.suffix.lower() == ".xml"
+        and mentions(path, "/rs2/prod/")
+        and mentions(path, "<product")
+    ):
+        return path
+    if path.is_dir() or path.name.lower().startswith(("imagery_", "lut")):
+        files = children(path if path.is_dir() else path.parent)
+        # Even a damaged one: otherwise the images would open as plain, uncalibrated GeoTIFFs.
+        has_images = any(name.startswith("imagery_") for name in files)
+        if (document := files.get("product.xml")) and (has_images or mentions(document, "/rs2/")):
+            return document
+    return None
+
+
+def read(
+    path: Path,
+    *,
+    chunks: Chunks = None,
+    calibration: Literal["sigma0", "beta0", "gamma0", "none"] = "sigma0",
+) -> xr.DataArray:
+    product = read_xml(path)
+    _require_slc(product)
+    rows = product.whole_number(f"{_RASTER}/numberOfLines")
+    columns = product.whole_number(f"{_RASTER}/numberOfSamplesPerLine")
+    tiffs = _tiffs(product, rows, columns)
+    stack: Source = ZeroFilled(_channels(path, tiffs))
+    if calibration != "none":
+        stack = Scaled(stack, 1 / _gains(product, calibration, columns))
+    for value in product.all(f"{_GRID}/imageTiePoint/*/*"):
+        value.number(".")  # the driver takes any other text for 0
+    places = f"<geographicInformation>{product.xml(_GRID)}</geographicInformation>"
+    parameters = product.xml("imageGenerationParameters")
+    with _dataset(path, product.xml(_RASTER) + places, {}, parameters) as dataset:
+        points, tags = gdal.control_points(dataset), dataset.tags()
+    coords, attrs = _radar_grid(product, tags, rows, columns)
+    block = next(iter(tiffs.values())).geometry.block
+    attrs = _acquisition(product, tags) | attrs | {"calibration": calibration}
+    geometry = Geometry(points=points, coords=coords, block=block)
+    return labelled_image(stack, list(tiffs), geometry, chunks=chunks, attrs=attrs)
+
+
+def _require_slc(product: Node) -> None:
+    if product.text(f"{_RASTER}/dataType").lower() != "complex":
+        raise InputError(
+            f"{product.path} is a detected product, without phase. polxr needs an SLC."
+        )
+    if product.all(f"{_RASTER}/burstAttributes"):
+        raise InputError(f"{product.path} is a product of ScanSAR bursts, which are not read.")
+    if "NITF" in (product.optional("imageAttributes/productFormat") or ""):
+        raise InputError(f"{product.path} is a NITF product. polxr needs one in GeoTIFF.")
+
+
+def _tiffs(product: Node, rows: int, columns: int) -> dict[str, Tiff]:
+    """The image of each channel, in polxr's order."""
+    path, images = product.path, product.all("imageAttributes/fullResolutionImageData")
+    poles = [image.attribute("pole").upper() for image in images]
+    labels = [label for label in CHANNELS if label in poles]
+    if not 0 < len(labels) == len(poles):
+        raise InputError(f"{path} must list one image each of HH, HV, VH or VV, not {poles}.")
+    size = f"{path.name} describes RADARSAT-2 images of {rows} × {columns} pixels"
+    names = [images[poles.index(label)].text() for label in labels]
+    tiffs = [read_tiff(file) for file in members(path.parent, names, size)]
+    for tiff in tiffs:
+        if (shape := tiff.bands[0].image.shape) != (rows, columns):
+            raise InputError(
+                f"{path} describes {rows} × {columns} pixels, but its images have "
+                f"{shape[0]} × {shape[1]}, in {tiff.path.name}."
+            )
+    return dict(zip(labels, tiffs, strict=True))
+
+
+def _channels(path: Path, tiffs: Mapping[str, Tiff]) -> Source:
+    if {tuple(band.image.dtype.name for band in t.bands) for t in tiffs.values()} <= _LAYOUTS:
+        return _Channels(path, tiffs)
+    # The driver would turn floats into integers, and drop Q from a band of complex samples.
+    stack, _, _ = stacked([b for label, t in tiffs.items() for b in channel_in(t, label)], path)
+    if stack.dtype.kind != "c":
+        raise InputError(f"{path} describes complex pixels, but its images have {stack.dtype}.")
+    return stack
+
+
+class _Channels(Source):
+    """Every channel, as (channel, row, column)."""
+
+    def __init__(self, path: Path, tiffs: Mapping[str, Tiff]) -> None:
+        self.path, self.images = path, {f"{label}.tif": tiff.path for label, tiff in tiffs.items()}
+        images = [tiff.bands[0].image for tiff in tiffs.values()]
+        self.shape, self.dtype = (len(images), *images[0].shape), np.dtype(np.complex64)
+        self.locations, self.token = locations_of(images), tokenize("rs2", images)
+
+    def read(self, region: Region) -> np.ndarray:
+        for image in self.images.values():
+            require_tiff(image)
+        raster = (
+            "<rasterAttributes><dataType>Complex</dataType><bitsPerSample>16</bitsPerSample>"
+            f"<numberOfLines>{self.shape[1]}</numberOfLines>"
+            f"<numberOfSamplesPerLine>{self.shape[2]}</numberOfSamplesPerLine></rasterAttributes>"
+        )
+        bands, *window = ((part.start, part.stop) for part in region)
+        with _dataset(self.path, raster, self.images) as dataset:
+            if dataset.count != self.shape[0]:
+                raise InputError(f"An image of {self.path} has been damaged since it was opened.")
+            return dataset.read([band + 1 for band in range(*bands)], window=tuple(window))
+
+
+@contextlib.contextmanager
+def _dataset(
+    path: Path, attributes: str, images: Mapping[str, Path], parameters: str = ""
+) -> Iterator[Any]:
+    """What the driver makes of a product of just these parts."""
+    names = "".join(f"<fullResolutionImageData>{name}</fullResolutionImageData>" for name in images)
+    description = (
+        '<product xmlns="http://www.rsi.ca/rs2/prod/xml/schemas">'
+        f"{parameters or '<imageGenerationParameters/>'}"
+        f"<imageAttributes>{attributes}{names}</imageAttributes></product>"
+    )
+    with (
+        gdal.virtual_folder({"product.xml": description.encode(), **images}) as folder,
+        gdal.reading(path, "RS2", name=f"{folder}/product.xml") as dataset,
+    ):
+        yield dataset
+
+
+def _gains(product: Node, calibration: str, columns: int) -> np.ndarray:
+    """What each column's complex samples are divided by."""
+    where = f"imageAttributes/lookupTable[@incidenceAngleCorrection='{_TABLES[calibration]}']"
+    try:
+        (path,) = members(product.path.parent, [product.text(where)])
+    except MissingFileError as error:
+        raise MissingFileError(f"{error} Or open it with calibration='none'.") from None
+    gains = np.array(
+        [parse_number(gain, f"{path}: a gain") for gain in read_xml(path).text("gains").split()]
+    )
+    if len(gains) != columns or not (gains > 0).all():
+        raise InputError(f"{path} must have a positive gain for each of {columns} columns.")
+    return gains
+
+
+def _radar_grid(
+    product: Node, tags: Mapping[str, str], rows: int, columns: int
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    def positive(key: str) -> float:
+        what = f"{product.path}: its {key.lower().replace('_', ' ')}"
+        if (value := parse_number(tags.get(key), what)) <= 0:
+            raise InputError(f"{what} must be positive, not {value:g}.")
+        return value
+
+    down, across = positive("LINE_SPACING"), positive("PIXEL_SPACING")
+    ranges = positive("SLANT_RANGE_NEAR_EDGE") + across * np.arange(columns)
+    incidence = _incidence(
+        ranges, [positive(f"{s}_RANGE_INCIDENCE_ANGLE") for s in ("NEAR", "FAR")]
+    )
+    # Images are flipped to lie about north up, which can put the far range first.
+    way = -1 if product.text(f"{_RASTER}/pixelTimeOrdering").lower() == "decreasing" else 1
+    coords = radar_coords(down * np.arange(rows), ranges[::way], incidence[::way])
+    centre = float(np.median(incidence))
+    return coords, {"azimuth_spacing": down, "range_spacing": across, "incidence_angle": centre}
+
+
+def _incidence(ranges: np.ndarray, ends: list[float]) -> np.ndarray:
+    """The angle θ at each range r, from those at the ends. On a sphere, r cos θ is linear in r²."""
+    edges = ranges[[0, -1]]
+    cosine = np.interp(ranges**2, edges**2, edges * np.cos(np.radians(ends))) / ranges
+    return np.degrees(np.arccos(cosine.clip(-1, 1))).round(9)
+
+
+def _acquisition(product: Node, tags: Mapping[str, str]) -> dict[str, Any]:
+    frequency = product.optional_number("sourceAttributes/radarParameters/radarCenterFrequency")
+    times = sorted(filter(None, (utc_time(tags.get(f"{s}_LINE_TIME")) for s in ("FIRST", "LAST"))))
+    return {
+        "platform": "RADARSAT-2",
+        "wavelength": LIGHT_SPEED / frequency if frequency else None,
+        **dict(zip(("start_time", "end_time"), times, strict=False)),
+    }

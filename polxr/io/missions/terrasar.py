@@ -1,0 +1,193 @@
+"""TerraSAR-X, TanDEM-X and PAZ single-look complex (SSC) products.
+
+GDAL reads the images, with its COSAR driver. Its TSX driver for the whole product has no
+calibration, rounds half-precision samples and keeps only the first 5,000 control points, so the
+annotation is read here.
+"""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.geometry import LIGHT_SPEED, ControlPoint, Geometry, radar_coords, spread_indices
+from polxr.core.images import labelled_image
+from polxr.core.labels import CHANNELS
+from polxr.core.sources import Chunks, Source, Stack
+from polxr.errors import InputError, MissingFileError
+from polxr.io.access.folders import member, members, only_file
+from polxr.io.access.location import Location
+from polxr.io.decoding.samples import Scaled
+from polxr.io.decoding.text import utc_time
+from polxr.io.decoding.xml import Node, mentions, read_xml
+from polxr.io.missions.terrasar_cosar import Cosar, is_cosar
+
+_SCENE = "productInfo/sceneInfo"
+_RASTER = "productInfo/imageDataInfo/imageRaster"
+_COMPLEX = "productSpecific/complexImageInfo"
+
+
+def recognise(location: Location) -> Path | None:
+    """The main annotation that `location` is, holds, or is an image of."""
+    path = location.path
+    if not is_cosar(path):
+        return only_file(path, _is_annotation, "TerraSAR-X products")
+    for folder in path.parents[:2]:
+        if annotation := only_file(folder, _is_annotation, "TerraSAR-X products"):
+            return annotation
+    raise MissingFileError(f"{path} needs the XML annotation of its TerraSAR-X product.")
+
+
+def _is_annotation(path: Path) -> bool:
+    return path.suffix.lower() == ".xml" and mentions(path, "<level1Product")
+
+
+def read(
+    path: Path,
+    *,
+    chunks: Chunks = None,
+    calibration: Literal["sigma0", "beta0", "none"] = "sigma0",
+) -> xr.DataArray:
+    product = read_xml(path)
+    if (variant := product.text("productInfo/productVariantInfo/productVariant")) != "SSC":
+        raise InputError(f"{path} is a detected product ({variant:.20}). polxr needs an SSC.")
+    layers = product.all("productComponents/imageData")
+    names = {layer.text("polLayer").upper(): _file_name(layer) for layer in layers}
+    labels = [label for label in CHANNELS if label in names]
+    if not 0 < len(labels) == len(layers) == len(set(names.values())):
+        raise InputError(
+            f"{path} must list one image for each channel. ScanSAR's beams and the fore and aft "
+            "images of along-track interferometry are not read."
+        )
+    shape = tuple(product.whole_number(f"{_RASTER}/numberOf{side}") for side in ("Rows", "Columns"))
+    files = members(path.parent, [names[label] for label in labels])
+    stack: Source = Stack([Cosar(file, shape) for file in files])
+    timing = _Timing(product)
+    incidence = _incidence(product, timing, shape[1])
+    if calibration != "none":
+        power = np.array([[_factor(product, label)] for label in labels])
+        if calibration == "sigma0":
+            power = power * np.sin(np.radians(incidence))
+        stack = Scaled(stack, np.sqrt(power))
+    down = product.number(f"{_COMPLEX}/projectedSpacingAzimuth")
+    across = product.number(f"{_COMPLEX}/projectedSpacingRange/slantRange")
+    near = timing.near * LIGHT_SPEED / 2
+    coords = radar_coords(
+        down * np.arange(shape[0]), near + across * np.arange(shape[1]), incidence
+    )
+    attrs = _acquisition(product) | {"azimuth_spacing": down, "range_spacing": across}
+    # The driver reads whole rows.
+    geometry = Geometry(points=_points(product, timing), coords=coords, block=(1, shape[1]))
+    attrs["calibration"] = calibration
+    return labelled_image(stack, labels, geometry, chunks=chunks, attrs=attrs)
+
+
+def _file_name(layer: Node) -> str:
+    folder = layer.optional("file/location/path") or "."
+    return f"{folder}/{layer.text('file/location/filename')}"
+
+
+def _factor(product: Node, label: str) -> float:
+    """What turns a channel's |DN|² into β⁰."""
+    state = product.optional("productInfo/productVariantInfo/radiometricCorrection")
+    if state and state.upper() != "CALIBRATED":
+        raise InputError(f"{product.path} is marked as not calibrated. Give calibration='none'.")
+    for constant in product.all("calibration/calibrationConstant"):
+        if constant.text("polLayer").upper() == label and constant.number("calFactor") > 0:
+            return constant.number("calFactor")
+    raise InputError(f"{product.path} has no calFactor for {label}. Give calibration='none'.")
+
+
+class _Timing:
+    """Places points in the image, in pixels from its corner, by their times.
+
+    DLR's schema calls the rows and columns beside those times only informative: they are whole
+    numbers, and over a pixel out in real products.
+    """
+
+    def __init__(self, product: Node) -> None:
+        self.start = _time(product, f"{_SCENE}/start/timeUTC")
+        self.near = product.number(f"{_SCENE}/rangeTime/firstPixel")
+        # The spacing "of rows" is that of the samples within one.
+        self.down, self.across = (
+            product.number(f"{_RASTER}/{s}Spacing") for s in ("column", "row")
+        )
+        if min(self.down, self.across) <= 0:
+            raise InputError(f"{product.path} must have a positive rowSpacing and columnSpacing.")
+
+    def of_scene_point(self, point: Node) -> tuple[float, float]:
+        return self._pixel(_time(point, "azimuthTimeUTC"), 0, point.number("rangeTime"))
+
+    def of_grid_point(self, point: Node, grid: Node) -> tuple[float, float]:
+        time = _time(grid, "gridReferenceTime/tReferenceTimeUTC")
+        delay = grid.number("gridReferenceTime/tauReferenceTime") + point.number("tau")
+        return self._pixel(time, point.number("t"), delay)
+
+    def _pixel(self, time: datetime, seconds_later: float, delay: float) -> tuple[float, float]:
+        row = ((time - self.start).total_seconds() + seconds_later) / self.down
+        # Times are in whole microseconds, which are a few thousandths of a row.
+        return round(row + 0.5, 2), round((delay - self.near) / self.across + 0.5, 2)
+
+
+def _time(node: Node, where: str) -> datetime:
+    if (time := utc_time(node.text(where))) is None:
+        raise InputError(f"{node.path}: {node.text(where)!r:.60} is not a time.")
+    return datetime.fromisoformat(time)
+
+
+def _scene_points(product: Node) -> list[Node]:
+    return product.all(f"{_SCENE}/sceneCornerCoord") + product.all(f"{_SCENE}/sceneCenterCoord")
+
+
+def _incidence(product: Node, timing: _Timing, columns: int) -> np.ndarray:
+    """For each column, between the angles at the scene's corners and centre."""
+    angles: dict[float, list[float]] = {}
+    for point in _scene_points(product):
+        _, column = timing.of_scene_point(point)
+        angles.setdefault(round(column - 0.5, 0), []).append(point.number("incidenceAngle"))
+    if not angles or not all(0 < angle < 90 for known in angles.values() for angle in known):
+        raise InputError(f"{product.path} lacks the incidence angles of the scene's corners.")
+    places = sorted(angles)
+    return np.interp(np.arange(columns), places, [np.mean(angles[place]) for place in places])
+
+
+def _points(product: Node, timing: _Timing) -> list[ControlPoint]:
+    """Of the geolocation grid, or else the corners and centre."""
+    places = _grid_points(product, timing) or [
+        (point, timing.of_scene_point(point)) for point in _scene_points(product)
+    ]
+    average = product.optional_number(f"{_SCENE}/sceneAverageHeight") or 0.0
+    return [
+        ControlPoint(
+            *pixel,
+            point.number("lon"),
+            point.number("lat"),
+            point.number("height") if point.optional("height") else average,
+        )
+        for point, pixel in places
+    ]
+
+
+def _grid_points(product: Node, timing: _Timing) -> list[tuple[Node, tuple[float, float]]]:
+    named = product.all("productComponents/annotation[type='GEOREF']")
+    path = member(product.path.parent, _file_name(named[0]) if named else "ANNOTATION/GEOREF.xml")
+    grids = read_xml(path).all("geolocationGrid") if path else []
+    points = grids[0].all("gridPoint") if grids else []
+    for axis in ("iaz", "irg"):  # a scene has thousands, and a GeoTIFF holds only 10,922
+        lines = list(dict.fromkeys(point.attribute(axis) for point in points))
+        kept = {lines[i] for i in spread_indices(len(lines))} if lines else set()
+        points = [point for point in points if point.attribute(axis) in kept]
+    return [(point, timing.of_grid_point(point, grids[0])) for point in points]
+
+
+def _acquisition(product: Node) -> dict[str, Any]:
+    frequency = product.optional_number("instrument/radarParameters/centerFrequency")
+    return {
+        "platform": product.optional("productInfo/missionInfo/mission"),
+        "wavelength": LIGHT_SPEED / frequency if frequency else None,
+        "incidence_angle": product.optional_number(f"{_SCENE}/sceneCenterCoord/incidenceAngle"),
+        "start_time": utc_time(product.optional(f"{_SCENE}/start/timeUTC")),
+        "end_time": utc_time(product.optional(f"{_SCENE}/stop/timeUTC")),
+    }

@@ -1,0 +1,1 @@
+"""The matrices of one pixel, and the algebra that other kernels are written in."""

@@ -1,0 +1,1 @@
+"""The formulas of the decompositions, one module for each family."""

@@ -1,0 +1,1 @@
+"""The formulas of single descriptors, such as a correlation or an orientation."""

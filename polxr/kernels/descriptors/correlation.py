@@ -1,0 +1,37 @@
+"""The complex correlation coefficient of two channels."""
+
+import math
+from typing import NamedTuple
+
+from polxr.compiler.functions import inline
+from polxr.compiler.pixelwise import pixelwise
+from polxr.kernels.algebra.channels import channel_vector, inner, times
+from polxr.kernels.algebra.matrices import (
+    NOISE,
+    Coherency,
+    DualCovariance,
+    scaled,
+    trace,
+)
+
+
+class Correlation(NamedTuple):
+    correlation: complex
+
+
+@inline
+def _coefficient(product: complex, first: float, second: float, span: float) -> Correlation:
+    present = min(first, second) > NOISE * abs(span)
+    return Correlation(scaled(1 / math.sqrt(first * second) if present else math.nan, product))
+
+
+@pixelwise
+def correlation(t: Coherency, first: int, second: int) -> Correlation:
+    a, b = channel_vector(first), channel_vector(second)
+    ta, tb = times(t, a), times(t, b)
+    return _coefficient(inner(a, tb), inner(a, ta).real, inner(b, tb).real, trace(t))
+
+
+@pixelwise
+def dual_correlation(c: DualCovariance, swapped: bool) -> Correlation:
+    return _coefficient(c.c12.conjugate() if swapped else c.c12, c.c11, c.c22, c.c11 + c.c22)

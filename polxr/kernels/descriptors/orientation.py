@@ -1,0 +1,100 @@
+"""Turning a target about the line of sight, and the angle and the hand that it shows."""
+
+import math
+from typing import NamedTuple
+
+from polxr.compiler.elementary import DEGREES, arctan2
+from polxr.compiler.functions import inline
+from polxr.compiler.pixelwise import pixelwise
+from polxr.kernels.algebra.matrices import (
+    NOISE,
+    Channels,
+    Coherency,
+    Covariance,
+    coherency_to_covariance,
+    covariance_to_coherency,
+    rotated,
+    scaled,
+    trace,
+)
+
+_as_coherency, _as_covariance = covariance_to_coherency.formula, coherency_to_covariance.formula
+
+
+@inline
+def direction(y: float, x: float) -> float:
+    """The angle of (x, y) in (−180°, 180°]. Rounding does not turn 180° into −180°."""
+    return 180.0 if abs(y) < -NOISE * x else DEGREES * arctan2(y, x)
+
+
+@inline
+def diplane_angle(y: float, x: float, span: float) -> float:
+    """θ of (x, y) ∝ (cos 4θ, sin 4θ), or NaN if that vector is lost in the rounding of `span`."""
+    return direction(y, x) / 4 if math.sqrt(x * x + y * y) > NOISE * abs(span) else math.nan
+
+
+@inline
+def orientation_of(t: Coherency) -> float:
+    """The turn that leaves the least power in HV; also a quarter of the phase of −⟨LL RR*⟩."""
+    return diplane_angle(2 * t.t23.real, t.t22 - t.t33, trace(t))
+
+
+@inline
+def sense_of(t: Coherency) -> float:
+    """+1 for a right helix, −1 for a left one and 0 for none."""
+    return math.copysign(1.0, t.t23.imag) if 2 * abs(t.t23.imag) > NOISE * abs(trace(t)) else 0.0
+
+
+class Orientation(NamedTuple):
+    orientation_angle: float
+
+
+class Sense(NamedTuple):
+    helix_sense: float
+
+
+@pixelwise
+def orientation_angle(t: Coherency) -> Orientation:
+    return Orientation(orientation_of(t))
+
+
+@pixelwise
+def helix_sense(t: Coherency) -> Sense:
+    return Sense(sense_of(t))
+
+
+class ChannelsToTurn(NamedTuple):
+    s: Channels
+    turn: complex  # cos 2θ + j sin 2θ
+
+
+class CoherencyToTurn(NamedTuple):
+    t: Coherency
+    cos2: float
+    sin2: float
+
+
+class CovarianceToTurn(NamedTuple):
+    c: Covariance
+    cos2: float
+    sin2: float
+
+
+@pixelwise
+def rotate_channels(pixel: ChannelsToTurn) -> Channels:
+    """R S Rᵀ. HH + VV and HV − VH do not turn, so a lack of reciprocity is kept."""
+    s, cos2, sin2 = pixel.s, pixel.turn.real / 2, pixel.turn.imag / 2
+    odd, skew = scaled(0.5, s.hh + s.vv), scaled(0.5, s.hv - s.vh)
+    even = scaled(cos2, s.hh - s.vv) - scaled(sin2, s.hv + s.vh)
+    cross = scaled(sin2, s.hh - s.vv) + scaled(cos2, s.hv + s.vh)
+    return Channels(odd + even, cross + skew, cross - skew, odd - even)
+
+
+@pixelwise
+def rotate_coherency(pixel: CoherencyToTurn) -> Coherency:
+    return rotated(pixel.t, pixel.cos2, -pixel.sin2)  # the basis turns the other way
+
+
+@pixelwise
+def rotate_covariance(pixel: CovarianceToTurn) -> Covariance:
+    return _as_covariance(rotated(_as_coherency(pixel.c), pixel.cos2, -pixel.sin2))

@@ -1,0 +1,1 @@
+"""Decompositions, one module for each family, named like the module of its kernels."""

@@ -1,0 +1,1 @@
+"""Single descriptors of a matrix, such as a correlation or an orientation."""

@@ -1,0 +1,65 @@
+"""The orientation and the hand of a target, and the slope of the ground that they imply."""
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.core.flags import with_helix_sense
+from polxr.core.mapping import map_kernel, on_grid, only_variable
+from polxr.core.per_pixel import PerPixel, broadcast_to_options, map_pixels, per_pixel
+from polxr.core.windowing import Window
+from polxr.kernels.descriptors import orientation
+
+
+@method()
+def orientation_angle(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
+    """The orientation about the line of sight, in (−45°, 45°], from the LL-RR correlation.
+
+    It is NaN for a target that looks the same at every angle, such as a plate or a helix.
+    """
+    result = map_kernel(data, orientation.orientation_angle, window=window)
+    return only_variable(result, "orientation angle", "degree")
+
+
+@method()
+def helix_sense(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
+    """The sense of the helix component: +1 right, −1 left, 0 if there is none."""
+    result = with_helix_sense(map_kernel(data, orientation.helix_sense, window=window))
+    sense = result["helix_sense"]
+    return sense.assign_attrs(result.attrs | sense.attrs)
+
+
+@method()
+def azimuth_slope(
+    data: xr.DataArray,
+    *,
+    incidence: PerPixel,
+    range_slope: float | xr.DataArray = 0.0,
+    window: Window = 1,
+) -> xr.DataArray:
+    """The slope of the ground along the track, in degrees, from the orientation angle.
+
+    tan(slope) = tan(orientation) · (sin(incidence) − tan(range_slope) · cos(incidence)), where
+    `incidence` is that on level ground, and `range_slope` is positive for ground that faces the
+    radar. Either may vary by pixel; a value that is out of range there gives NaN. `incidence` may
+    be the result of polinsar.geometry.
+    """
+    angle = broadcast_to_options(orientation_angle(data, window=window), incidence, range_slope)
+    slope = map_pixels(
+        _slope,
+        angle.data,
+        per_pixel("incidence", incidence, angle, above=0, below=90),
+        per_pixel("range_slope", range_slope, angle, above=-90, below=90),
+        like=angle,
+        leading=(),
+        dtype=angle.dtype,
+    )
+    result = on_grid(slope, angle).rename("azimuth_slope")
+    return result.assign_attrs(long_name="terrain slope in azimuth", units="degree")
+
+
+def _slope(angle: np.ndarray, incidence: np.ndarray, range_slope: np.ndarray) -> np.ndarray:
+    look = np.radians(np.where((incidence > 0) & (incidence < 90), incidence, np.nan))
+    tilt = np.radians(np.where(abs(range_slope) < 90, range_slope, np.nan))
+    factor = np.sin(look) - np.tan(tilt) * np.cos(look)
+    return np.degrees(np.arctan(np.tan(np.radians(angle)) * factor.astype(angle.dtype)))

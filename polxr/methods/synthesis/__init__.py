@@ -1,0 +1,1 @@
+"""What a radar with other antennas would have received."""

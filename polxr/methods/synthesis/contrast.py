@@ -1,0 +1,137 @@
+"""Polarimetric filtering: image a scene again with the antennas that suit a chosen target."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from polxr.core.declaration import method
+from polxr.core.labels import QUAD, grid_dims, label_index, layout_of
+from polxr.core.mapping import describe, feed_for, on_grid, window_mean
+from polxr.core.regions import Selection, select
+from polxr.core.tiles import Tiling, map_tiles
+from polxr.core.windowing import Window, window_reach
+from polxr.errors import InputError
+from polxr.kernels.algebra.matrices import Coherency
+from polxr.kernels.synthesis import power as kernels
+from polxr.kernels.synthesis.contrast import copolar_extreme, greatest_contrast, kennaugh_matrix
+from polxr.kernels.windows import blocks
+from polxr.methods.matrices import coherency
+from polxr.methods.polarization import angles_of
+from polxr.methods.synthesis.power import ANGLES, power_at
+
+Target = xr.DataArray | Selection
+"""Matrices, whose mean is taken, or where in the scene to find them."""
+
+
+@method()
+def suppress(data: xr.DataArray, target: Target, *, window: Window = 1) -> xr.DataArray:
+    """The co-polar power at the state in which `target` is weakest: its null, if it has one.
+
+    `target` is a pixel or region, as matrices or as coordinates in the scene such as
+    {azimuth: 40, range: [10, 20]}.
+    """
+    states = _solved(partial(copolar_extreme, -1), (2, 3), target=_picked(data, target))
+    return _imaged(data, states, window)
+
+
+@method()
+def enhance(
+    data: xr.DataArray, target: Target, *, clutter: Target | None = None, window: Window = 1
+) -> xr.DataArray:
+    """The co-polar power at the state in which `target` is strongest.
+
+    `target` is a pixel or region, as matrices or as coordinates in the scene such as
+    {azimuth: 40, range: [10, 20]}. With a second region, `clutter`, the antennas are instead the
+    pair that gives the greatest contrast between the two.
+    """
+    wanted = _picked(data, target)
+    if clutter is None:
+        states = _solved(partial(copolar_extreme, 1), (2, 3), target=wanted)
+    else:
+        states = _solved(greatest_contrast, (2, 3), target=wanted, clutter=_picked(data, clutter))
+    return _imaged(data, states, window)
+
+
+@method(raster=False)
+def optimal_contrast(target: xr.DataArray, clutter: xr.DataArray) -> xr.Dataset:
+    """The greatest ratio of the mean power of `target` to that of `clutter`, and its antennas.
+
+    Gives ``contrast``, and ``orientation`` and ``ellipticity`` along ``antenna``. The two
+    antennas may change places.
+    """
+    found = _solved(_contrast_and_angles, (5,), target=target, clutter=clutter)
+    result = xr.Dataset(
+        {
+            "contrast": ((), found[0]),
+            "orientation": ("antenna", found[1:3]),
+            "ellipticity": ("antenna", found[3:5]),
+        },
+        {"antenna": label_index("antenna", ("transmit", "receive"))},
+    )
+    return describe(result, contrast=("ratio of target to clutter", "1"), **ANGLES)
+
+
+def _contrast_and_angles(target: np.ndarray, clutter: np.ndarray) -> np.ndarray:
+    points = greatest_contrast(target, clutter)
+    sent, received = np.insert(points, 0, 1, axis=1)
+    wanted, unwanted = (received @ kennaugh_matrix(t) @ sent for t in (target, clutter))
+    return np.append(wanted / unwanted if unwanted > 0 else np.inf, angles_of(points.T))
+
+
+def _picked(data: xr.DataArray, target: Target) -> Any:
+    by_place = isinstance(target, Mapping) and not isinstance(target, xr.Dataset)
+    return select(data, target) if by_place else target  # type: ignore[arg-type]
+
+
+def _solved(function: Callable[..., np.ndarray], shape: tuple[int, ...], **regions: Any) -> Any:
+    """`function` of the mean T of each region; lazy if any of them is."""
+    means = [_mean_coherency(name, region) for name, region in regions.items()]
+    checked = partial(_checked, function, tuple(regions))
+    return map_tiles(Tiling(checked, shape, np.dtype(float), ()), *means, name="states")
+
+
+def _mean_coherency(name: str, region: xr.DataArray) -> Any:
+    kind = layout_of(region).kind
+    if kind not in QUAD:
+        raise InputError(f"The {name} must be quad-pol data, not {kind.value}.")
+    if not region.size:
+        raise InputError(f"The {name} has no pixels: {dict(region.sizes)}. Is a slice reversed?")
+    # In double precision, or rounding would fill the null in and choose between equal states.
+    region = region.astype(np.result_type(region.dtype, np.float64))
+    return coherency(region, over=list(map(str, grid_dims(region)))).data
+
+
+def _checked(
+    function: Callable[..., np.ndarray], names: tuple[str, ...], *means: np.ndarray
+) -> np.ndarray:
+    for name, mean in zip(names, means, strict=True):
+        if not kennaugh_matrix(mean)[0, 0] > 0:
+            raise InputError(f"The {name} has no valid pixel with any power.")
+    return function(*means)
+
+
+def _imaged(data: xr.DataArray, states: Any, window: Window) -> xr.DataArray:
+    if isinstance(states, np.ndarray) or not data.chunks:
+        return power_at(data, np.asarray(states), window)
+    # The states are not known yet, so they reach each tile as a second array.
+    if any(window_reach(data, window).values()):
+        data = window_mean(data, Coherency, window)
+    feed = feed_for(data, Coherency)
+    array = data.variable.transpose(..., *grid_dims(data)).data
+    grid = (1,) * (array.ndim - 1)
+    everywhere = da.broadcast_to(
+        states.reshape(6, *grid), (6, *array.shape[1:]), (6, *array.chunks[1:])
+    )
+    tiling = Tiling(partial(_power, feed), (), blocks.real_dtype(data.dtype), (0,) * len(grid))
+    power = on_grid(map_tiles(tiling, array, everywhere, name="filter"), data).rename("power")
+    return power.assign_attrs(long_name="received power", units="1")
+
+
+def _power(feed: blocks.Feed, block: np.ndarray, states: np.ndarray) -> np.ndarray:
+    reach = (0,) * (block.ndim - 1)
+    options = tuple(states.T[reach]) if block.size else (0.0,) * 6
+    return blocks.windowed(feed, reach, kernels.received_power, options, block)[0, ...]
