@@ -10,16 +10,11 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.labels import label_index
+from polxr.core.quantities.describing import attrs_of
 from polxr.errors import InputError
 
 _MARK, _VERSION = "polxr_calibration", 1
 _AXES = ["H", "V"]
-
-_LONG_NAMES = {
-    "receive": "receive distortion R, in M = R S T",
-    "transmit": "transmit distortion T, in M = R S T",
-    "residual": "share of the measured power that the calibration does not explain",
-}
 
 
 def as_calibration(
@@ -39,10 +34,7 @@ def as_calibration(
     }
     labels = {"row": _AXES, "col": _AXES, "target": targets}
     return xr.Dataset(
-        {
-            name: (*array, {"long_name": _LONG_NAMES[name], "units": "1"})
-            for name, array in arrays.items()
-        },
+        {name: (*array, attrs_of(name)) for name, array in arrays.items()},
         {dim: grid[dim].variable for dim in grid.dims if dim in grid.coords}
         | {dim: label_index(dim, names) for dim, names in labels.items()},
         {_MARK: _VERSION, "cross_polar_sign": sign},

@@ -13,6 +13,7 @@ from polxr.core.declaration import method
 from polxr.core.flags import as_class_map
 from polxr.core.labels import C2, MATRIX_DIMS, T3, grid_dims, label_index
 from polxr.core.mapping import map_blocks, on_grid
+from polxr.core.quantities.describing import attrs_of
 from polxr.errors import InputError
 
 # JSON text, which every format keeps, and which holds each float exactly.
@@ -39,7 +40,7 @@ class Centres:
             [number, name, self.values[:, number].tolist() if number in rule.numbers else None]
             for number, name in self.names.items()
         ]
-        result = as_class_map(on_grid(classes, matrices), "Wishart class", self.names)
+        result = as_class_map(on_grid(classes, matrices), "wishart", self.names)
         return result.assign_attrs({_ATTRIBUTE: json.dumps(kept)})
 
     @classmethod
@@ -104,5 +105,5 @@ def centres(classes: xr.DataArray) -> xr.DataArray:
         "class": list(kept.names),
         "name": label_index("class", list(kept.names.values())),
     }
-    values, attrs = kept.values[:, list(kept.names)], {"long_name": "class centre", "units": "1"}
+    values, attrs = kept.values[:, list(kept.names)], attrs_of("centres")
     return xr.DataArray(values, coords, ("element", "class"), "centres", attrs)

@@ -4,7 +4,8 @@ import xarray as xr
 
 from polxr.core.declaration import method
 from polxr.core.flags import as_class_map
-from polxr.core.mapping import map_kernel, only_variable
+from polxr.core.mapping import map_kernel
+from polxr.core.quantities.describing import only_variable
 from polxr.core.windowing import Window
 from polxr.kernels.decompositions import coherent
 
@@ -15,6 +16,5 @@ def target_type(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
 
     The classes are 1 to 5 in that order. A pixel without data or without power is 0.
     """
-    long_name = "target type"
-    found = only_variable(map_kernel(data, coherent.target_type, window=window), long_name, "1")
-    return as_class_map(found, long_name, coherent.TARGET_TYPES)
+    found = only_variable(map_kernel(data, coherent.target_type, window=window))
+    return as_class_map(found, "target_type", coherent.TARGET_TYPES)

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from polxr.core.quantities.describing import attrs_of
+
 
 def as_class_map(
-    classes: xr.DataArray, long_name: str, names: Mapping[int, str] | Iterable[str]
+    classes: xr.DataArray, key: str, names: Mapping[int, str] | Iterable[str]
 ) -> xr.DataArray:
-    """`classes` with a name for each number. Names without numbers are those of 1, 2, …"""
+    """`classes` as the quantity `key`, with a name for each number. A list names 1, 2, …"""
     names = names if isinstance(names, Mapping) else dict(enumerate(names, 1))
-    return classes.rename("classes").assign_attrs(_flags(classes, long_name, names))
+    return classes.rename("classes").assign_attrs(_flags(classes, key, names))
 
 
 def class_names(classes: xr.DataArray) -> dict[int, str]:
@@ -26,14 +28,13 @@ def class_names(classes: xr.DataArray) -> dict[int, str]:
 def with_helix_sense(result: xr.Dataset) -> xr.Dataset:
     """Describe ``helix_sense``, in place. Its flags also say that it must not be averaged."""
     sense, names = result["helix_sense"], {-1: "left", 0: "none", 1: "right"}
-    sense.variable.attrs.update(_flags(sense, "sense of the helix", names))
+    sense.variable.attrs.update(_flags(sense, "helix_sense", names))
     return result
 
 
-def _flags(array: xr.DataArray, long_name: str, names: Mapping[int, str]) -> dict[str, Any]:
+def _flags(array: xr.DataArray, key: str, names: Mapping[int, str]) -> dict[str, Any]:
     return {
-        "long_name": long_name,
-        "units": "1",
+        **attrs_of(key),
         "flag_values": np.array(list(names), array.dtype),  # CF asks for the variable's own type
         "flag_meanings": " ".join(names.values()),
     }

@@ -233,18 +233,3 @@ def _labelled(
 
 def _inherited(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
     return {key: value for key, value in attrs.items() if key not in _OWN_ATTRS}
-
-
-def describe(result: xr.Dataset, **variables: tuple[str, str]) -> xr.Dataset:
-    """Give each variable that is present its (long name, units), in place."""
-    for name, (long_name, units) in variables.items():
-        if name in result:
-            result[name].variable.attrs.update(long_name=long_name, units=units)
-    return result
-
-
-def only_variable(result: xr.Dataset, long_name: str, units: str) -> xr.DataArray:
-    """The only variable of a result, with the result's attributes."""
-    (variable,) = result.data_vars.values()
-    variable.attrs = result.attrs | {"long_name": long_name, "units": units}
-    return variable

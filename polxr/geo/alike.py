@@ -1,6 +1,5 @@
-"""Whether scenes hold the same thing, and whether that thing may be averaged."""
+"""Whether scenes hold the same thing."""
 
-import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -10,35 +9,9 @@ import xarray as xr
 from polxr.core.labels import MATRIX_DIMS, WHOLE_DIMS
 from polxr.errors import InputError
 
-_ANGLE_UNITS = re.compile(r"deg|rad|°", re.IGNORECASE)
-_ANGLE_NAMES = re.compile(r"alpha|angle|phase|orientation|(?<![a-z])(class|sense)", re.IGNORECASE)
-_POWER_NAMES = re.compile(
-    r"power|eigenvalue|Kennaugh|Huynen parameter|^span$|^[TC][1-3]{2}(_real|_imag)?$"
-)
-_RATIO_NAMES = re.compile(r"anisotropy|modulus|magnitude|fraction|share|\bratio|normali[sz]ed")
-
 
 def variables_of(scene: Any) -> dict[Hashable, xr.DataArray]:
     return dict(scene.data_vars) if isinstance(scene, xr.Dataset) else {None: scene}
-
-
-def can_average(array: xr.DataArray) -> bool:
-    """Whether it is anything but an angle, a class, a sign or a complex sample."""
-    if array.dtype.kind != "f" or "flag_values" in array.attrs:
-        return False
-    if units := array.attrs.get("units"):
-        return not _ANGLE_UNITS.match(str(units))
-    return not _ANGLE_NAMES.search(f"{array.name} {array.attrs.get('long_name', '')}")
-
-
-def is_power(array: xr.DataArray) -> bool:
-    """Whether it is known to be linear in power: a real matrix, or a power that is not in dB."""
-    if not can_average(array) or str(array.attrs.get("units")).lower().startswith("db"):
-        return False
-    name = str(array.attrs.get("long_name", array.name))
-    return "element" in array.dims or bool(
-        _POWER_NAMES.search(name) and not _RATIO_NAMES.search(name)
-    )
 
 
 def check_alike(scenes: Sequence[Any]) -> None:

@@ -11,6 +11,7 @@ import xarray as xr
 from polxr.core.grid_mapping import georeference, grid_mappings, link_grid_mapping
 from polxr.core.history import HISTORY, history_of
 from polxr.core.labels import WHOLE_DIMS
+from polxr.core.quantities.recognising import can_average, is_power
 from polxr.core.sources import Chunks, tile_shape
 from polxr.errors import InputError
 from polxr.geo import alike
@@ -129,7 +130,7 @@ def _check_content(scenes: Sequence[Any], overlap: Overlap, resampling: Resampli
         for number, scene in enumerate(scenes, 1):
             if not np.array_equal(scene[dim], first[dim]):
                 raise InputError(f"Scene {number} differs from the first in its {dim} labels.")
-    if not any(map(alike.can_average, alike.variables_of(first).values())):
+    if not any(map(can_average, alike.variables_of(first).values())):
         for name, value in (("overlap", overlap), ("resampling", resampling)):
             if value in ("mean", "bilinear", "average"):
                 raise InputError(
@@ -183,8 +184,8 @@ def _combined(
         layers = [_layer(*pair, dims, coords) for pair in zip(parts, placements, strict=True)]
         dtype = np.result_type(*{part.dtype for part in parts})
         fill = {"f": np.nan, "c": complex(np.nan, np.nan)}.get(dtype.kind, layers[0].nodata)
-        smooth = all(map(alike.can_average, parts))
-        mean = smooth and (overlap == "mean" or (overlap == "auto" and alike.is_power(array)))
+        smooth = all(map(can_average, parts))
+        mean = smooth and (overlap == "mean" or (overlap == "auto" and is_power(array)))
         shape = tuple(grid.get(str(dim)) or array.sizes[dim] for dim in dims)
         blend = Blend(shape, dtype, fill, mean, resampling if smooth else "nearest")
         layers = layers[::-1] if overlap == "last" else layers

@@ -8,8 +8,9 @@ import xarray as xr
 from polxr.compiler.pixelwise import PixelKernel, plane_count
 from polxr.core.declaration import method
 from polxr.core.labels import C3, CHANNELS, COHERENT, T3, Kind, label_index, layout_of
-from polxr.core.mapping import map_kernel, on_grid, only_variable
+from polxr.core.mapping import map_kernel, on_grid
 from polxr.core.per_pixel import broadcast_to_options, map_pixels, per_pixel
+from polxr.core.quantities.describing import only_variable
 from polxr.kernels.algebra import channels
 from polxr.kernels.descriptors import orientation
 from polxr.kernels.windows import blocks
@@ -72,7 +73,5 @@ def to_circular(data: xr.DataArray) -> xr.DataArray:
 
     LL = (HH − VV)/2 + j HV, LR = j (HH + VV)/2 and RR = (VV − HH)/2 + j HV.
     """
-    result = only_variable(
-        map_kernel(data, channels.to_circular), "circular scattering matrix", "1"
-    )
-    return result.assign_coords(pol=label_index("pol", ("LL", "LR", "RR"))).rename("circular")
+    result = only_variable(map_kernel(data, channels.to_circular).rename(matrix="circular"))
+    return result.assign_coords(pol=label_index("pol", ("LL", "LR", "RR")))

@@ -12,6 +12,7 @@ from polxr.core.declaration import method
 from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.labels import DUAL, QUAD, label_index, layout_of
 from polxr.core.mapping import block_mean, window_mean
+from polxr.core.quantities.describing import attrs_of
 from polxr.core.windowing import Looks, Over, Window, look_sizes, over_dims, window_reach
 from polxr.errors import InputError
 from polxr.kernels.algebra import matrices
@@ -110,7 +111,7 @@ def coherency(
     Averages in blocks of `looks`, then in a sliding `window`, then `over` whole dimensions.
     """
     averaged = _averaged(data, matrices.Coherency, window, looks, over)
-    return averaged.rename("coherency").assign_attrs(long_name="coherency matrix", units="1")
+    return averaged.rename("coherency").assign_attrs(attrs_of("coherency"))
 
 
 @method(accepts=QUAD | DUAL)
@@ -127,7 +128,7 @@ def covariance(
     if dual and "pol" in data.dims:  # C11 and C22 do not say which channels they are
         names = channel_names(data)
         averaged.attrs["channels"] = ", ".join(names[i] for i in layout_of(data).positions)
-    return averaged.rename("covariance").assign_attrs(long_name="covariance matrix", units="1")
+    return averaged.rename("covariance").assign_attrs(attrs_of("covariance"))
 
 
 def _averaged(

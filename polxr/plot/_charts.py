@@ -10,10 +10,11 @@ import xarray as xr
 from polxr.core.checks import whole_number
 from polxr.core.flags import class_names
 from polxr.core.grid_mapping import Data
+from polxr.core.quantities.parts import holds_amplitudes, parts_of
+from polxr.core.quantities.recognising import shown_in_decibels
 from polxr.core.regions import Selection, nearest, select
 from polxr.core.same_grid import check_same_grid
 from polxr.errors import InputError
-from polxr.methods.decompositions.shares import parts_of
 from polxr.plot import _colours
 from polxr.plot._axes import BESIDE, axes_or_new, coordinate_label, label_of, literal
 from polxr.plot._reduce import reduced
@@ -46,7 +47,7 @@ def transect(
         line, along = _along_line(parts, start, end)
     else:
         raise InputError(f"A transect needs a start and an end, each with {list(parts.dims)}.")
-    levels = _levels(line.to_dataarray() ** (2 if _colours.holds_amplitudes(parts) else 1))
+    levels = _levels(line.to_dataarray() ** (2 if holds_amplitudes(parts) else 1))
     ax, names = axes_or_new(ax), list(map(str, parts.data_vars))
     for name, colour, level in zip(names, _colours.part_colours(names), levels, strict=True):
         ax.plot(along, level, color=colour, label=name, linewidth=1)
@@ -91,7 +92,7 @@ def contributions(
         labels = [f"{value:.0f}" if value >= 4 else "" for value in share]
         ax.bar_label(bars, labels, label_type="center", color="white")
     ax.set_yticks(rows, list(split))
-    measure = "amplitude" if _colours.holds_amplitudes(parts) else "power"
+    measure = "amplitude" if holds_amplitudes(parts) else "power"
     ax.set(xlim=(0, 100), ylim=(len(split) - 0.5, -0.5), xlabel=f"share of the {measure} [%]")
     ax.legend(**BESIDE)
     return ax
@@ -108,7 +109,7 @@ def histograms(
     if not isinstance(values, xr.DataArray) or values.dtype.kind not in "fiu" or not values.ndim:
         raise InputError("histograms needs an image of one real quantity, such as result.entropy.")
     bins = whole_number("bins", bins)
-    in_decibels = _colours.in_decibels(values)
+    in_decibels = shown_in_decibels(values)
     shown = _levels(values) if in_decibels else values.where(np.isfinite(values))
     split = _by_region(shown, regions)
     edges = _bin_edges(list(split.values()), bins)

@@ -8,18 +8,13 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import hsv_to_rgb, to_rgba_array
 
+from polxr.core.quantities.parts import holds_amplitudes, parts_among
+from polxr.core.quantities.recognising import is_class_map, listed_quantity, shown_in_decibels
+from polxr.core.quantities.table import QUANTITIES
 from polxr.kernels.decompositions.coherent import TARGET_TYPES
 
 _log = logging.getLogger("polxr.plot")
 
-# Red, green and blue, as in the papers: double bounce, volume, surface.
-_COMPOSITES = (
-    ("double", "volume", "surface"),
-    ("double", "wire", "surface"),
-    ("diplane", "helix", "sphere"),
-    ("n_target", "unpolarized", "stationary"),
-    ("mixed", "unpolarized", "stationary"),
-)
 _PAULI = ("|HH − VV|²/2", "2 |HV|²", "|HH + VV|²/2")
 _TARGET_COLOURS = ("tab:blue", "tab:red", "tab:green", "tab:orange", "tab:purple")
 _ZONE_HUES = {"multiple": "Reds", "vegetation": "Greens", "dipole": "Greens", "surface": "Blues"}
@@ -27,32 +22,19 @@ _ZONE_SHADES = {"low": 0.9, "medium": 0.62, "high": 0.35}
 _DYNAMIC_RANGE = 25.0  # decibels, at most
 
 
-def composite_names(result: xr.Dataset) -> tuple[str, str, str] | None:
-    """The variables of a decomposition that are drawn red, green and blue."""
-    return next((names for names in _COMPOSITES if set(names) <= set(result.data_vars)), None)
-
-
 def composite_labels(result: xr.Dataset, names: tuple[str, ...]) -> Sequence[str]:
-    """What a legend calls them."""
-    is_pauli = str(result[names[0]].attrs.get("long_name")).startswith("Pauli")
-    return _PAULI if is_pauli else [name.replace("n_target", "N-target") for name in names]
-
-
-def holds_amplitudes(result: xr.Dataset) -> bool:
-    """Whether the parts are Krogager's, which must be squared to be powers."""
-    return "sphere" in result or "diplane" in result
+    """What a legend calls the red, green and blue variables."""
+    if listed_quantity(result[names[0]]) == QUANTITIES["pauli.double"]:
+        return _PAULI
+    return [name.replace("n_target", "N-target") for name in names]
 
 
 def part_colours(names: list[str]) -> list[str]:
     """Colours for lines and bars that match those of the composites."""
-    in_composites = {
-        name: colour
-        for composite in reversed(_COMPOSITES)
-        for name, colour in zip(composite, ("tab:red", "tab:green", "tab:blue"), strict=True)
-    }
-    if {"volume", "wire"} & set(names):  # they have taken green
-        in_composites["helix"] = "tab:orange"
-    return [in_composites.get(name, f"C{i}") for i, name in enumerate(names)]
+    parts = parts_among(names)
+    return [
+        f"tab:{parts[name].colour}" if name in parts else f"C{i}" for i, name in enumerate(names)
+    ]
 
 
 def composite_colours(
@@ -98,7 +80,7 @@ def class_palette(count: int, classes: xr.DataArray) -> np.ndarray:
     """Colours for classes 0 (no data) to `count`. Mechanisms keep those of the composites."""
     names = str(classes.attrs.get("flag_meanings", "")).split()
     zones = [name.partition("_entropy_")[::2] for name in names]
-    if len(names) == count and set(names) <= {name for names in _COMPOSITES for name in names}:
+    if len(names) == count and set(names) == set(parts_among(names)):
         colours = to_rgba_array(part_colours(names))
     elif len(names) == count and tuple(names) == TARGET_TYPES:
         colours = to_rgba_array(_TARGET_COLOURS)
@@ -122,23 +104,11 @@ def scalar_colours(image: xr.DataArray) -> np.ndarray:
     return _with_alpha(colours[..., :3], np.isfinite(values))
 
 
-def is_class_map(image: xr.DataArray) -> bool:
-    return "flag_values" in image.attrs and image.dtype.kind in "iu"
-
-
-def in_decibels(image: xr.DataArray) -> bool:
-    """Whether `image` is shown in decibels: powers, and complex samples but for correlations."""
-    long_name = str(image.attrs.get("long_name", ""))
-    if image.dtype.kind == "c":
-        return not any(word in long_name for word in ("correlation", "coherence"))
-    return "power" in long_name
-
-
 def scalar_scale(image: xr.DataArray) -> tuple[np.ndarray, tuple[float, float], str]:
     """The real numbers to draw, the limits of their scale, and its colour map."""
     paired = image.dtype.kind == "c"
     values = (abs(image.values) if paired else image.values).astype(float)
-    if in_decibels(image):
+    if shown_in_decibels(image):
         values = values**2 if paired else values
         return decibels(values), decibel_limits(values), "gray"
     if "flag_values" in image.attrs:  # a sign

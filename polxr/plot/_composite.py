@@ -7,6 +7,8 @@ import xarray as xr
 
 from polxr.core.checks import number
 from polxr.core.labels import MATRIX_DIMS
+from polxr.core.quantities.parts import composite_names
+from polxr.core.quantities.recognising import is_class_map, shown_in_decibels
 from polxr.errors import InputError, suggestion
 from polxr.methods.decompositions.pauli import pauli
 from polxr.plot import _colours
@@ -82,7 +84,7 @@ def small_multiples(
         for ax, pixels in zip(panels, colours, strict=True):
             show_image(ax, pixels, *(images[side] for side in plane))
         _legend(top_right(panels), images, names, limits)
-    elif _colours.is_class_map(images):
+    elif is_class_map(images):
         show_classes(panels, images)
     else:
         _scalar_panels(panels, images, limits)
@@ -95,7 +97,7 @@ def small_multiples(
 
 def _three_powers(data: xr.DataArray | xr.Dataset) -> tuple[xr.Dataset, tuple[str, str, str]]:
     powers = data if isinstance(data, xr.Dataset) else pauli(data)
-    if (names := _colours.composite_names(powers)) is None:
+    if (names := composite_names(powers)) is None:
         raise InputError(
             "A composite needs matrices or a decomposition such as px.yamaguchi makes, but the "
             f"data has {', '.join(map(str, powers.data_vars))}."
@@ -124,7 +126,7 @@ def _scalar_panels(panels: np.ndarray, images: xr.DataArray, limits: Limits | No
     for ax, pixels in zip(panels, values, strict=True):
         sides = (images[dim] for dim in images.dims[1:])
         shown = show_image(ax, pixels, *sides, vmin=low, vmax=high, cmap=palette)
-    label = label_of(images, "dB" if _colours.in_decibels(images) else None)
+    label = label_of(images, "dB" if shown_in_decibels(images) else None)
     panels[0].figure.colorbar(shown, ax=list(panels), label=label)
 
 

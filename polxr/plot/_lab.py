@@ -12,10 +12,10 @@ from matplotlib.colors import Normalize
 
 from polxr.core.checks import number
 from polxr.core.labels import DUAL, MATRIX_DIMS, QUAD, layout_of
+from polxr.core.quantities.parts import composite_names, holds_amplitudes, parts_of
 from polxr.core.regions import nearest
 from polxr.errors import InputError
 from polxr.methods.decompositions.pauli import pauli
-from polxr.methods.decompositions.shares import parts_of
 from polxr.methods.descriptors.span import span
 from polxr.plot._axes import (
     BESIDE,
@@ -27,13 +27,7 @@ from polxr.plot._axes import (
     panels_or_new,
     top_right,
 )
-from polxr.plot._colours import (
-    composite_labels,
-    composite_names,
-    decibels,
-    holds_amplitudes,
-    part_colours,
-)
+from polxr.plot._colours import composite_labels, decibels, part_colours
 from polxr.plot._reduce import check_pixels
 
 Data = xr.DataArray | xr.Dataset

@@ -8,10 +8,10 @@ import xarray as xr
 
 from polxr.core.grid_mapping import Data
 from polxr.core.labels import image_plane
+from polxr.core.quantities.recognising import can_average
 from polxr.core.tiles import Tiling, map_tiles
 from polxr.core.windowing import after_looks
 from polxr.errors import InputError
-from polxr.geo.alike import can_average
 from polxr.kernels.windows import blocks
 
 

@@ -28,7 +28,7 @@ def signature(
     if not isinstance(data, xr.Dataset):
         layout_of(data)
         data = synthesis.signature(data, over=list(map(str, grid_dims(data))), step=3)
-    if channel not in data or set(data[channel].dims) != set(synthesis.ANGLES):
+    if channel not in data or set(data[channel].dims) != {"orientation", "ellipticity"}:
         raise InputError(
             f"Expected matrices, or one result of px.signature, but the data has {list(data.dims)}."
         )

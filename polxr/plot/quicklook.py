@@ -9,6 +9,8 @@ import xarray as xr
 from matplotlib.image import imsave
 
 from polxr.core.labels import MATRIX_DIMS, QUAD, T3, image_plane, layout_of
+from polxr.core.quantities.parts import composite_names
+from polxr.core.quantities.recognising import is_class_map, shown_in_decibels
 from polxr.errors import InputError
 from polxr.methods.decompositions.pauli import pauli
 from polxr.methods.descriptors.span import span
@@ -25,7 +27,7 @@ def drawable(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
         raise InputError(f"A picture needs an image, but the data has only {list(data.dims)}.")
     data = data.isel({dim: 0 for dim in data.dims if dim not in (*plane, *MATRIX_DIMS)})
     if isinstance(data, xr.Dataset):
-        names = _colours.composite_names(data)
+        names = composite_names(data)
         if names is None and {"entropy", "alpha"} <= set(data.data_vars):
             return data[["entropy", "alpha"]].transpose(*plane)
         if names is not None:
@@ -50,7 +52,7 @@ def quicklook(data: xr.DataArray | xr.Dataset) -> bytes:
     images = reduced(drawable(data))
     if "y" in images.dims and "y" in images.coords:
         images = images.sortby("y", ascending=False)
-    if names := _colours.composite_names(images):
+    if names := composite_names(images):
         colours, (low, high) = _colours.composite_colours(images, names)
         caption = "{} red, {} green and {} blue".format(*names) + f", {low:.1f} to {high:.1f} dB"
     elif "alpha" in images:
@@ -66,8 +68,8 @@ def quicklook(data: xr.DataArray | xr.Dataset) -> bytes:
 
 def _caption(image: xr.DataArray) -> str:
     name = image.attrs.get("long_name", "the first variable")
-    if _colours.is_class_map(image):
+    if is_class_map(image):
         return f"{name}; px.plot.class_map draws it with a legend"
     _, (low, high), palette = _colours.scalar_scale(image)
-    units = "dB" if _colours.in_decibels(image) else image.attrs.get("units", "1")
+    units = "dB" if shown_in_decibels(image) else image.attrs.get("units", "1")
     return f"{name} from {low:.3g} to {high:.3g}{'' if units == '1' else f' {units}'} ({palette})"

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from polxr.compiler.pixelwise import PixelKernel
 from polxr.core.declaration import method
-from polxr.core.mapping import describe, only_variable, unpack
+from polxr.core.mapping import unpack
 from polxr.core.per_pixel import map_pixels
+from polxr.core.quantities.describing import describe, only_variable
 from polxr.core.windowing import Window
 from polxr.errors import InputError, suggestion
 from polxr.kernels.polinsar import coherence as kernels
@@ -59,7 +59,7 @@ def coherence(
     """
     parts = _mechanism(channel).view(float).tolist()
     result = _mapped(data, second, window, kernels.coherence, *parts)
-    return only_variable(result, "complex coherence", "1")
+    return only_variable(result)
 
 
 def _mechanism(channel: str | Sequence[complex]) -> np.ndarray:
@@ -89,12 +89,7 @@ def optimal_coherence(
 
     `data` is the first image, or without `second` the pair's 6×6 matrices.
     """
-    return describe(
-        _mapped(data, second, window, kernels.optimal),
-        gamma1=("first optimal coherence", "1"),
-        gamma2=("second optimal coherence", "1"),
-        gamma3=("third optimal coherence", "1"),
-    )
+    return describe(_mapped(data, second, window, kernels.optimal))
 
 
 @method(accepts=None, namespace="polinsar")
@@ -105,11 +100,7 @@ def phase_diversity(
 
     `data` is the first image, or without `second` the pair's 6×6 matrices.
     """
-    return describe(
-        _mapped(data, second, window, kernels.phase_diversity),
-        leading=("coherence of greatest phase", "1"),
-        lagging=("coherence of least phase", "1"),
-    )
+    return describe(_mapped(data, second, window, kernels.phase_diversity))
 
 
 @method(accepts=None, namespace="polinsar")
@@ -126,12 +117,8 @@ def esprit(
     images = Images.averaged(data, second, window)
     function, matrices = partial(_esprit, int(centres)), images.planes(None, window)
     planes = map_pixels(function, matrices, like=data, leading=(2 * centres,), dtype=images.dtype)
-    numbers = range(1, centres + 1)
-    variables: dict[str, Any] = {
-        **{f"phase{n}": (f"phase of scattering centre {n}", "degree") for n in numbers},
-        **{f"modulus{n}": (f"modulus of ESPRIT eigenvalue {n}", "1") for n in numbers},
-    }
-    return named_planes(planes, data, **variables)
+    names = [f"{part}{n}" for part in ("phase", "modulus") for n in range(1, centres + 1)]
+    return named_planes(planes, data, names)
 
 
 def _esprit(centres: int, matrices: np.ndarray) -> np.ndarray:

@@ -10,8 +10,9 @@ from polxr.core.checks import number
 from polxr.core.declaration import method
 from polxr.core.geometry import LIGHT_SPEED
 from polxr.core.labels import Kind, layout_of
-from polxr.core.mapping import describe, on_grid
+from polxr.core.mapping import on_grid
 from polxr.core.per_pixel import PerPixel, map_pixels, per_pixel
+from polxr.core.quantities.describing import describe
 from polxr.errors import InputError
 from polxr.methods.matrices import channel_names, in_place_of
 
@@ -64,12 +65,7 @@ def geometry(
         "kz": ("range", -wavenumber * perpendicular / (r2 * sin_incidence)),
         "incidence": ("range", np.degrees(np.arcsin(sin_incidence))),
     }
-    return describe(
-        xr.Dataset(variables, {"range": data["range"].variable}),
-        flat_earth=("interferometric phase of the reference sphere", "degree"),
-        kz=("vertical wavenumber", "rad/m"),
-        incidence=("incidence angle", "degree"),
-    )
+    return describe(xr.Dataset(variables, {"range": data["range"].variable}))
 
 
 def _slant_range(data: xr.DataArray, near_range: Any, range_spacing: Any) -> np.ndarray:

@@ -44,14 +44,11 @@ def forest_height(
     given = [per_pixel("kz", kz, data)]
     if isinstance(given[0], float) and given[0] == 0:
         raise InputError("kz is zero: without a baseline, phase says nothing about height.")
-    variables = {
-        "height": ("forest height", "m"),
-        "ground_phase": ("interferometric phase of the ground", "degree"),
-    }
+    variables = ["height", "ground_phase"]
     if incidence is not None and model == "rvog":
         given.append(per_pixel("incidence", incidence, data, above=0, below=90))
-        variables["extinction"] = ("one-way extinction", "dB/m")
-    variables["valid"] = ("whether the inversion succeeded", "1")
+        variables.append("extinction")
+    variables.append("valid")
 
     kernel, invert = {
         "rvog": (coherence.line, _three_stage),
@@ -66,7 +63,7 @@ def forest_height(
         leading=(len(variables),),
         dtype=images.dtype,
     )
-    return named_planes(planes, data, **variables)
+    return named_planes(planes, data, variables)
 
 
 def _height(invert: Any, planes: np.ndarray, kz: Any, *incidence: Any) -> np.ndarray:

@@ -11,6 +11,7 @@ from polxr.compiler.pixelwise import PixelKernel
 from polxr.core.declaration import method
 from polxr.core.labels import T3, Kind, layout_of
 from polxr.core.mapping import multilooked, on_grid, windowed_planes
+from polxr.core.quantities.describing import attrs_of
 from polxr.core.same_grid import check_same_grid
 from polxr.core.windowing import Looks, Window, window_reach
 from polxr.errors import InputError
@@ -111,4 +112,4 @@ def coherency(
         images = Images.of(data, None)
     if looks is None or any(window_reach(data, window).values()):
         data = on_grid(images.planes(None, window), data, element=T6)
-    return data.rename("coherency").assign_attrs(long_name="6×6 coherency matrix", units="1")
+    return data.rename("coherency").assign_attrs(attrs_of("polinsar.coherency"))

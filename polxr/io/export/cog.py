@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import rasterio
 import rasterio.shutil
+import xarray as xr
 from rasterio._err import CPLE_BaseError
 from rasterio.control import GroundControlPoint
 
 from polxr.core.geometry import geometry_of
+from polxr.core.quantities.recognising import can_average
 from polxr.core.sources import shape_of
 from polxr.errors import StorageError
 from polxr.io.decoding.band_record import FlatBand, Record, flatten, images_in, record_of
@@ -52,7 +54,6 @@ def _export(data: Data, path: Path, run: str, compress: bool) -> None:
     options = {"compress": "DEFLATE" if compress else "NONE", "blocksize": profile["blockxsize"]}
     if compress and _sample_type(bands).kind != "c":
         options["predictor"] = "YES"
-    continuous = all(band.variable.dtype.kind == "f" and not _is_classes(band) for band in bands)
     scratch.mkdir()
     try:
         with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_PAM_ENABLED="NO"):
@@ -60,7 +61,7 @@ def _export(data: Data, path: Path, run: str, compress: bool) -> None:
                 _describe(file, data, bands)
                 file.update_tags(ns=DOMAIN, **{RECORD: record_of(data, bands, run)})
                 _fill(file, partial(_read, bands, file.dtypes[0]))
-            _add_overviews(plain, profile, _averaged if continuous else _sampled)
+            _add_overviews(plain, profile, [_halving(band) for band in bands])
             with quietly_open(plain) as file:
                 rasterio.shutil.copy(
                     file, path, driver="COG", bigtiff="IF_SAFER", copy_src_mdd="YES", **options
@@ -131,7 +132,12 @@ def _read(bands: Sequence[FlatBand], dtype: str, *window: slice) -> np.ndarray:
 _Halve = Callable[[np.ndarray], np.ndarray]
 
 
-def _add_overviews(path: Path, profile: dict[str, Any], halve: _Halve) -> None:
+def _halving(band: FlatBand) -> _Halve:
+    """How a band's overviews are made. The mean of two angles or classes may be like neither."""
+    return _averaged if can_average(xr.DataArray(band.variable, name=band.owner)) else _sampled
+
+
+def _add_overviews(path: Path, profile: dict[str, Any], halvings: list[_Halve]) -> None:
     """Each level is the .ovr of the one before. GDAL's own resampling takes many times longer."""
     if max(profile["height"], profile["width"]) <= profile["blockxsize"]:
         return
@@ -142,10 +148,11 @@ def _add_overviews(path: Path, profile: dict[str, Any], halve: _Halve) -> None:
         def read(*window: slice) -> np.ndarray:
             sides = zip(window, finer.shape, strict=True)
             doubled = tuple((2 * part.start, min(2 * part.stop, size)) for part, size in sides)
-            return np.stack([halve(plane) for plane in finer.read(window=doubled)])
+            planes = zip(halvings, finer.read(window=doubled), strict=True)
+            return np.stack([halve(plane) for halve, plane in planes])
 
         _fill(file, read, share=4)
-    _add_overviews(overview, profile, halve)
+    _add_overviews(overview, profile, halvings)
 
 
 def _sampled(plane: np.ndarray) -> np.ndarray:

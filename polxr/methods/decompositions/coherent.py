@@ -5,10 +5,10 @@ import xarray as xr
 from polxr.core.declaration import method
 from polxr.core.flags import with_helix_sense
 from polxr.core.labels import COHERENT
-from polxr.core.mapping import describe, map_kernel, only_variable
+from polxr.core.mapping import map_kernel
+from polxr.core.quantities.describing import describe, only_variable
 from polxr.core.windowing import Window
 from polxr.kernels.decompositions import coherent
-from polxr.methods.decompositions.model_based import POWERS
 
 
 @method()
@@ -22,13 +22,7 @@ def coherent_four_component(
     span.
     """
     result = map_kernel(data, coherent.coherent_four_component, constrain, window=window)
-    return describe(
-        with_helix_sense(result),
-        **POWERS,
-        wire=("wire scattering power", "1"),
-        wire_angle=("orientation of the wire", "degree"),
-        diplane_angle=("orientation of the diplane", "degree"),
-    )
+    return describe(with_helix_sense(result))
 
 
 @method()
@@ -39,11 +33,7 @@ def krogager(data: xr.DataArray, *, window: Window = 1) -> xr.Dataset:
     of the diplane, in (−45°, 45°].
     """
     return describe(
-        with_helix_sense(map_kernel(data, coherent.krogager, window=window)),
-        sphere=("sphere amplitude", "1"),
-        diplane=("diplane amplitude", "1"),
-        helix=("helix amplitude", "1"),
-        orientation=("orientation of the diplane", "degree"),
+        with_helix_sense(map_kernel(data, coherent.krogager, window=window)), "krogager"
     )
 
 
@@ -51,4 +41,4 @@ def krogager(data: xr.DataArray, *, window: Window = 1) -> xr.Dataset:
 def power_anisotropy(data: xr.DataArray) -> xr.DataArray:
     """How much the scattered power depends on polarisation: 0 for a plate, 1 for a wire."""
     result = map_kernel(data, coherent.power_anisotropy)
-    return only_variable(result, "polarisation anisotropy coefficient", "1")
+    return only_variable(result)

@@ -4,7 +4,8 @@ import xarray as xr
 
 from polxr.core.declaration import method
 from polxr.core.labels import DUAL, QUAD, layout_of
-from polxr.core.mapping import describe, map_kernel
+from polxr.core.mapping import map_kernel
+from polxr.core.quantities.describing import describe
 from polxr.core.windowing import Window, note_single_looks
 from polxr.kernels.decompositions import dual_eigen, eigen
 
@@ -21,12 +22,4 @@ def h_a_alpha(data: xr.DataArray, *, window: Window = 1, eigenvalues: bool = Fal
     note_single_looks(data, window)
     kernels = dual_eigen if layout_of(data).kind in DUAL else eigen
     kernel = kernels.h_a_alpha_with_eigenvalues if eigenvalues else kernels.h_a_alpha
-    return describe(
-        map_kernel(data, kernel, window=window),
-        entropy=("entropy", "1"),
-        anisotropy=("anisotropy", "1"),
-        alpha=("mean alpha angle", "degree"),
-        lambda1=("first eigenvalue", "1"),
-        lambda2=("second eigenvalue", "1"),
-        lambda3=("third eigenvalue", "1"),
-    )
+    return describe(map_kernel(data, kernel, window=window))

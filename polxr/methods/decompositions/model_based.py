@@ -5,16 +5,10 @@ from typing import Literal
 import xarray as xr
 
 from polxr.core.declaration import method
-from polxr.core.mapping import describe, map_kernel
+from polxr.core.mapping import map_kernel
+from polxr.core.quantities.describing import describe
 from polxr.core.windowing import Window
 from polxr.kernels.decompositions import model_based
-
-POWERS = {
-    "surface": ("surface scattering power", "1"),
-    "double": ("double-bounce scattering power", "1"),
-    "volume": ("volume scattering power", "1"),
-    "helix": ("helix scattering power", "1"),
-}
 
 
 @method()
@@ -33,7 +27,7 @@ def yamaguchi(
     """
     number = model_based.MODELS.index(model)
     powers = map_kernel(data, model_based.yamaguchi, number, constrain, window=window)
-    return describe(powers, **POWERS)
+    return describe(powers)
 
 
 @method()
@@ -44,4 +38,4 @@ def freeman_durden(data: xr.DataArray, *, window: Window = 1, constrain: bool = 
     cross-polar power is all volume. With or without it, the powers sum to the span.
     """
     powers = map_kernel(data, model_based.freeman_durden, constrain, window=window)
-    return describe(powers, **POWERS)
+    return describe(powers)

@@ -8,16 +8,11 @@ from typing import Literal
 import xarray as xr
 
 from polxr.core.declaration import method
-from polxr.core.mapping import describe, map_kernel
+from polxr.core.mapping import map_kernel
+from polxr.core.quantities.describing import describe
 from polxr.core.windowing import Window
 from polxr.kernels.algebra import channels
 from polxr.kernels.decompositions import stationary
-
-_PARTS = {
-    "scattering": ("scattering matrix of the stationary target", "1"),
-    "stationary": ("power of the stationary target", "1"),
-    "unpolarized": ("unpolarised power", "1"),
-}
 
 
 @method()
@@ -25,21 +20,14 @@ def cloude(data: xr.DataArray, *, window: Window = 1) -> xr.Dataset:
     """Cloude's three orthogonal stationary targets, strongest first, and the entropy."""
     return describe(
         map_kernel(data, stationary.cloude, window=window, along={"component": (1, 2, 3)}),
-        scattering=_PARTS["scattering"],
-        power=_PARTS["stationary"],
-        entropy=("entropy", "1"),
+        "stationary",
     )
 
 
 @method()
 def holm_barnes(data: xr.DataArray, *, window: Window = 1) -> xr.Dataset:
     """Holm and Barnes's stationary target, partly polarised part and unpolarised part."""
-    return describe(
-        map_kernel(data, stationary.holm_barnes, window=window),
-        **_PARTS,
-        mixed=("partly polarised power", "1"),
-        mixed_matrix=("coherency matrix of the partly polarised part", "1"),
-    )
+    return describe(map_kernel(data, stationary.holm_barnes, window=window), "stationary")
 
 
 @method()
@@ -53,8 +41,7 @@ def huynen(
     along = {"component": stationary.TwoTargets._fields}
     return describe(
         map_kernel(data, stationary.huynen, channels.NUMBERS[null], window=window, along=along),
-        **_PARTS,
-        n_target=("power of the stationary N-target", "1"),
+        "stationary",
     )
 
 
@@ -64,8 +51,4 @@ def huynen_parameters(data: xr.DataArray, *, window: Window = 1) -> xr.Dataset:
 
     T11 = 2 A0, T22 = B0 + B, T33 = B0 − B, T12 = C + jD, T13 = H − jG and T23 = E − jF.
     """
-    names = stationary.HuynenParameters._fields
-    return describe(
-        map_kernel(data, stationary.huynen_parameters, window=window),
-        **{name: (f"Huynen parameter {name}", "1") for name in names},
-    )
+    return describe(map_kernel(data, stationary.huynen_parameters, window=window), "huynen")

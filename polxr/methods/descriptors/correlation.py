@@ -4,7 +4,8 @@ import xarray as xr
 
 from polxr.core.declaration import method
 from polxr.core.labels import DUAL, QUAD, Kind, layout_of
-from polxr.core.mapping import map_kernel, only_variable
+from polxr.core.mapping import map_kernel
+from polxr.core.quantities.describing import only_variable
 from polxr.core.windowing import Window
 from polxr.errors import InputError, suggestion
 from polxr.kernels.algebra import channels
@@ -40,7 +41,7 @@ def correlation(
         )
         swapped = _measured(pair)[0] != names[0]
         result = map_kernel(pair, kernels.dual_correlation, swapped, window=window)
-    return only_variable(result, f"correlation of {names[0]} and {names[1]}", "1")
+    return only_variable(result, *names)
 
 
 def _measured(data: xr.DataArray) -> list[str]:
@@ -69,4 +70,4 @@ def _pair_named(data: xr.DataArray, first: str | None, second: str | None) -> li
 def circular_correlation(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
     """The complex correlation coefficient of LL and RR. A diplane at θ gives −exp(4jθ)."""
     result = map_kernel(data, kernels.correlation, channels.LL, channels.RR, window=window)
-    return only_variable(result, "correlation of LL and RR", "1")
+    return only_variable(result, "LL", "RR")

@@ -5,8 +5,9 @@ import xarray as xr
 
 from polxr.core.declaration import method
 from polxr.core.flags import with_helix_sense
-from polxr.core.mapping import map_kernel, on_grid, only_variable
+from polxr.core.mapping import map_kernel, on_grid
 from polxr.core.per_pixel import PerPixel, broadcast_to_options, map_pixels, per_pixel
+from polxr.core.quantities.describing import attrs_of, only_variable
 from polxr.core.windowing import Window
 from polxr.kernels.descriptors import orientation
 
@@ -18,7 +19,7 @@ def orientation_angle(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray
     It is NaN for a target that looks the same at every angle, such as a plate or a helix.
     """
     result = map_kernel(data, orientation.orientation_angle, window=window)
-    return only_variable(result, "orientation angle", "degree")
+    return only_variable(result)
 
 
 @method()
@@ -55,7 +56,7 @@ def azimuth_slope(
         dtype=angle.dtype,
     )
     result = on_grid(slope, angle).rename("azimuth_slope")
-    return result.assign_attrs(long_name="terrain slope in azimuth", units="degree")
+    return result.assign_attrs(attrs_of("azimuth_slope"))
 
 
 def _slope(angle: np.ndarray, incidence: np.ndarray, range_slope: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from polxr.core.checks import number
 from polxr.core.declaration import method
 from polxr.core.labels import C2, C3, DUAL, QUAD, T3, Kind, grid_dims, image_plane, layout_of
 from polxr.core.mapping import feed_for, map_blocks, on_grid
+from polxr.core.quantities.describing import attrs_of
 from polxr.core.sources import Region, shape_of, whole
 from polxr.errors import InputError
 from polxr.kernels.algebra import matrices
@@ -50,7 +51,7 @@ def refined_lee(
         function, data, leading=(len(labels),), dtype=dtype, name="refined_lee", window=window
     )
     result = on_grid(planes, data, element=labels).rename(name)
-    return result.assign_attrs(long_name=f"{name} matrix", units="1")
+    return result.assign_attrs(attrs_of(name))
 
 
 def _result_for(kind: Kind) -> tuple[str, type, tuple[str, ...]]:

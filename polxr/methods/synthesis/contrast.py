@@ -10,7 +10,8 @@ import xarray as xr
 
 from polxr.core.declaration import method
 from polxr.core.labels import QUAD, grid_dims, label_index, layout_of
-from polxr.core.mapping import describe, feed_for, on_grid, window_mean
+from polxr.core.mapping import feed_for, on_grid, window_mean
+from polxr.core.quantities.describing import attrs_of, describe
 from polxr.core.regions import Selection, select
 from polxr.core.tiles import Tiling, map_tiles
 from polxr.core.windowing import Window, window_reach
@@ -21,7 +22,7 @@ from polxr.kernels.synthesis.contrast import copolar_extreme, greatest_contrast,
 from polxr.kernels.windows import blocks
 from polxr.methods.matrices import coherency
 from polxr.methods.polarization import angles_of
-from polxr.methods.synthesis.power import ANGLES, power_at
+from polxr.methods.synthesis.power import power_at
 
 Target = xr.DataArray | Selection
 """Matrices, whose mean is taken, or where in the scene to find them."""
@@ -72,7 +73,7 @@ def optimal_contrast(target: xr.DataArray, clutter: xr.DataArray) -> xr.Dataset:
         },
         {"antenna": label_index("antenna", ("transmit", "receive"))},
     )
-    return describe(result, contrast=("ratio of target to clutter", "1"), **ANGLES)
+    return describe(result)
 
 
 def _contrast_and_angles(target: np.ndarray, clutter: np.ndarray) -> np.ndarray:
@@ -128,7 +129,7 @@ def _imaged(data: xr.DataArray, states: Any, window: Window) -> xr.DataArray:
     )
     tiling = Tiling(partial(_power, feed), (), blocks.real_dtype(data.dtype), (0,) * len(grid))
     power = on_grid(map_tiles(tiling, array, everywhere, name="filter"), data).rename("power")
-    return power.assign_attrs(long_name="received power", units="1")
+    return power.assign_attrs(attrs_of("power"))
 
 
 def _power(feed: blocks.Feed, block: np.ndarray, states: np.ndarray) -> np.ndarray:

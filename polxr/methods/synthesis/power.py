@@ -9,7 +9,8 @@ import xarray as xr
 from polxr.core.checks import number
 from polxr.core.declaration import method
 from polxr.core.labels import COHERENT, grid_dims
-from polxr.core.mapping import describe, map_blocks, map_kernel, on_grid, only_variable
+from polxr.core.mapping import map_blocks, map_kernel, on_grid
+from polxr.core.quantities.describing import attrs_of, describe, only_variable
 from polxr.core.windowing import Over, Window
 from polxr.errors import InputError
 from polxr.kernels.synthesis import power as kernels
@@ -17,7 +18,6 @@ from polxr.kernels.synthesis.contrast import kennaugh_matrix
 from polxr.methods.matrices import coherency
 from polxr.methods.polarization import State, as_polarization, stokes_of
 
-ANGLES = {"orientation": ("orientation", "degree"), "ellipticity": ("ellipticity", "degree")}
 _SIGNATURE_VALUES = 2**23  # in one chunk
 
 
@@ -29,7 +29,7 @@ def kennaugh(data: xr.DataArray, *, window: Window = 1) -> xr.DataArray:
     """
     along = {"row": range(4), "col": range(4)}
     found = map_kernel(data, kernels.kennaugh, window=window, along=along)
-    return only_variable(found, "Kennaugh matrix", "1")
+    return only_variable(found)
 
 
 @method()
@@ -48,7 +48,7 @@ def synthesize(
 def power_at(data: xr.DataArray, points: np.ndarray, window: Window) -> xr.DataArray:
     """The power for two points on the Poincaré sphere, one for each antenna."""
     result = map_kernel(data, kernels.received_power, *points.flat, window=window)
-    return only_variable(result, "received power", "1")
+    return only_variable(result)
 
 
 @method(raster=False)
@@ -75,12 +75,10 @@ def signature(
         function = partial(_signature, sign, *axes.values())
         array = map_blocks(function, t, leading=shape, dtype=t.dtype, name=name)
         powers[name] = on_grid(array, t, **axes).drop_attrs(deep=False)  # type: ignore[arg-type]
-    return describe(
-        xr.Dataset(powers, attrs=on_grid(t.data[0], t).attrs),
-        copolar=("co-polar power", "1"),
-        crosspolar=("cross-polar power", "1"),
-        **ANGLES,
-    )
+    result = describe(xr.Dataset(powers, attrs=on_grid(t.data[0], t).attrs))
+    for dim in axes:
+        result[dim].variable.attrs.update(attrs_of(dim))
+    return result
 
 
 def _multiples(step: float, limit: float) -> np.ndarray:
@@ -106,4 +104,4 @@ def characteristic_states(data: xr.DataArray) -> xr.Dataset:
     can be given to `synthesize`.
     """
     along = {"state": kernels.Fork._fields}
-    return describe(map_kernel(data, kernels.characteristic_states, along=along), **ANGLES)
+    return describe(map_kernel(data, kernels.characteristic_states, along=along))

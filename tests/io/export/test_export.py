@@ -120,6 +120,17 @@ def test_overviews_are_means_of_valid_pixels(tmp_path):
             np.testing.assert_allclose(gdal.read(1), data, rtol=1e-6)
 
 
+def test_each_band_of_an_overview_is_reduced_as_its_kind_requires(tmp_path):
+    angle = xr.DataArray(np.tile([44.0, -44.0], (2, 300)), dims=("azimuth", "range"))
+    diplanes = px.rotate(px.simulate.diplane(0), angle) * xr.where(angle > 0, 1, 3)
+    result = px.krogager(diplanes)
+    px.write(result, tmp_path / "a.tif")
+    with gdal_open(tmp_path / "a.tif", overview_level=0) as gdal:
+        overview = dict(zip(result.data_vars, gdal.read(), strict=True))
+    np.testing.assert_allclose(overview["orientation"], 44, rtol=1e-6)
+    np.testing.assert_allclose(overview["diplane"], 2 * result.diplane[0, 0].item(), rtol=1e-6)
+
+
 def test_classes_are_never_averaged(tmp_path):
     stripes = np.resize(np.uint8([1, 9]), (4, 600))
     classes = xr.DataArray(stripes, dims=("azimuth", "range"), attrs={"flag_values": [1, 9]})

@@ -1,0 +1,140 @@
+"""The table of every quantity that polxr gives.
+
+A key is the name of the variable. Where one name has several meanings, the less usual ones have a
+family before it, as in ``krogager.helix``. Stored results are matched to the table by their long
+names and units, so those never change once they are released.
+"""
+
+from dataclasses import dataclass
+from enum import Enum
+
+
+class Kind(Enum):
+    POWER = "power"
+    """Linear in power, so that the mean over an area is the value for that area."""
+    AMPLITUDE = "amplitude"
+    """The root of a power, or a complex sample."""
+    RATIO = "ratio"
+    ANGLE = "angle"
+    CLASS = "class"
+    """A number that stands for a name."""
+    OTHER = "other"
+    """Any other amount, such as a height."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    long_name: str
+    """``{}`` stands for words that the method fills in, such as the name of a channel."""
+    kind: Kind
+    units: str = "1"
+    colour: str | None = None
+    """Only the parts that a decomposition splits the whole into have one."""
+    signed: bool = False
+    """Whether a power may be negative, so that it cannot be shown in decibels."""
+
+
+def _power(long_name: str, colour: str | None = None, *, signed: bool = False) -> Quantity:
+    return Quantity(long_name, Kind.POWER, colour=colour, signed=signed)
+
+
+def _amplitude(long_name: str, colour: str | None = None) -> Quantity:
+    return Quantity(long_name, Kind.AMPLITUDE, colour=colour)
+
+
+def _ratio(long_name: str) -> Quantity:
+    return Quantity(long_name, Kind.RATIO)
+
+
+def _angle(long_name: str) -> Quantity:
+    return Quantity(long_name, Kind.ANGLE, "degree")
+
+
+def _class(long_name: str) -> Quantity:
+    return Quantity(long_name, Kind.CLASS)
+
+
+QUANTITIES: dict[str, Quantity] = {
+    # The parts of decompositions. Their order here is their order in charts and in the classes of
+    # px.dominant, so a new part must not change the order of those that are released.
+    "surface": _power("surface scattering power", "blue"),
+    "pauli.surface": _power("Pauli power |HH + VV|²/2", "blue"),
+    "krogager.sphere": _amplitude("sphere amplitude", "blue"),
+    "double": _power("double-bounce scattering power", "red"),
+    "pauli.double": _power("Pauli power |HH − VV|²/2", "red"),
+    "krogager.diplane": _amplitude("diplane amplitude", "red"),
+    "volume": _power("volume scattering power", "green"),
+    "pauli.volume": _power("Pauli power 2|HV|²", "green"),
+    "wire": _power("wire scattering power", "green"),
+    "helix": _power("helix scattering power", "orange"),
+    "krogager.helix": _amplitude("helix amplitude", "green"),
+    "stationary": _power("power of the stationary target", "blue"),
+    "n_target": _power("power of the stationary N-target", "red"),
+    "mixed": _power("partly polarised power", "red"),
+    "unpolarized": _power("unpolarised power", "green"),
+    # The other results of decompositions.
+    "entropy": _ratio("entropy"),
+    "anisotropy": _ratio("anisotropy"),
+    "alpha": _angle("mean alpha angle"),
+    "lambda1": _power("first eigenvalue"),
+    "lambda2": _power("second eigenvalue"),
+    "lambda3": _power("third eigenvalue"),
+    "wire_angle": _angle("orientation of the wire"),
+    "diplane_angle": _angle("orientation of the diplane"),
+    "krogager.orientation": _angle("orientation of the diplane"),
+    "power_anisotropy": _ratio("polarisation anisotropy coefficient"),
+    "stationary.scattering": _amplitude("scattering matrix of the stationary target"),
+    "stationary.power": _power("power of the stationary target"),
+    "mixed_matrix": _power("coherency matrix of the partly polarised part", signed=True),
+    **{
+        f"huynen.{name}": _power(f"Huynen parameter {name}", signed=True)
+        for name in ("A0", "B0", "B", "C", "D", "E", "F", "G", "H")
+    },
+    "dominant": _class("dominant scattering mechanism"),
+    # Matrices.
+    "coherency": _power("coherency matrix", signed=True),
+    "covariance": _power("covariance matrix", signed=True),
+    "kennaugh": _power("Kennaugh matrix", signed=True),
+    "circular": _amplitude("circular scattering matrix"),
+    # Descriptors.
+    "span": _power("total power"),
+    "correlation": _ratio("correlation of {} and {}"),
+    "orientation_angle": _angle("orientation angle"),
+    "helix_sense": _class("sense of the helix"),
+    "azimuth_slope": _angle("terrain slope in azimuth"),
+    # Synthesis.
+    "power": _power("received power"),
+    "copolar": _power("co-polar power"),
+    "crosspolar": _power("cross-polar power"),
+    "orientation": _angle("orientation"),
+    "ellipticity": _angle("ellipticity"),
+    "contrast": _ratio("ratio of target to clutter"),
+    # Classes.
+    "zone": _class("entropy–alpha zone"),
+    "target_type": _class("target type"),
+    "wishart": _class("Wishart class"),
+    "centres": _power("class centre", signed=True),
+    # PolInSAR.
+    "polinsar.coherency": _power("6×6 coherency matrix", signed=True),
+    "coherence": _ratio("complex coherence"),
+    "gamma1": _ratio("first optimal coherence"),
+    "gamma2": _ratio("second optimal coherence"),
+    "gamma3": _ratio("third optimal coherence"),
+    "leading": _ratio("coherence of greatest phase"),
+    "lagging": _ratio("coherence of least phase"),
+    **{f"phase{n}": _angle(f"phase of scattering centre {n}") for n in (1, 2, 3)},
+    **{f"modulus{n}": _ratio(f"modulus of ESPRIT eigenvalue {n}") for n in (1, 2, 3)},
+    "height": Quantity("forest height", Kind.OTHER, "m"),
+    "ground_phase": _angle("interferometric phase of the ground"),
+    "extinction": Quantity("one-way extinction", Kind.OTHER, "dB/m"),
+    "valid": _class("whether the inversion succeeded"),
+    "flat_earth": _angle("interferometric phase of the reference sphere"),
+    "kz": Quantity("vertical wavenumber", Kind.OTHER, "rad/m"),
+    "incidence": _angle("incidence angle"),
+    # Calibration.
+    "receive": _ratio("receive distortion R, in M = R S T"),
+    "transmit": _ratio("transmit distortion T, in M = R S T"),
+    "residual": _ratio("share of the measured power that the calibration does not explain"),
+    # What px.fractions makes of any part.
+    "share": _ratio("share of {}"),
+}
