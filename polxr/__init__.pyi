@@ -4,6 +4,7 @@ from . import fmcw as fmcw
 from . import plot as plot
 from . import polinsar as polinsar
 from . import simulate as simulate
+from . import ufuncs as ufuncs
 from .errors import PolxrError as PolxrError
 from .geo.mosaic import mosaic as mosaic
 from .io.opening import open as open
@@ -32,6 +33,7 @@ from .methods.descriptors.orientation import helix_sense as helix_sense
 from .methods.descriptors.orientation import orientation_angle as orientation_angle
 from .methods.descriptors.span import span as span
 from .methods.filters.refined_lee import refined_lee as refined_lee
+from .methods.formula import formula as formula
 from .methods.matrices import coherency as coherency
 from .methods.matrices import covariance as covariance
 from .methods.matrices import scattering as scattering

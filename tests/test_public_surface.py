@@ -21,6 +21,11 @@ def call_of(function):
     return str(signature.replace(parameters=bare, return_annotation=signature.empty))
 
 
+def signature_of(member):
+    """A ufunc's core dimensions."""
+    return f" {member.signature}" if hasattr(member, "signature") else ""
+
+
 def names_in(module, prefix):
     for name in module.__all__:
         member = getattr(module, name)
@@ -29,7 +34,7 @@ def names_in(module, prefix):
         elif isinstance(member, type) and issubclass(member, Exception):
             yield prefix + name
         else:
-            yield prefix + name + call_of(member)
+            yield prefix + name + call_of(member) + signature_of(member)
             for part in sorted(vars(member)) if isinstance(member, type) else ():
                 if not part.startswith("_"):
                     value = getattr(member, part)

@@ -14,7 +14,7 @@ import os
 import sys
 import threading
 import uuid
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -53,13 +53,24 @@ def address_of(origin: Callable[..., Any], variant: Hashable, build: Callable[[]
     """The address of a variant of the function `origin`, from the cache or else from `build`."""
     with _loading:
         if (origin, variant) not in _loaded:
-            module = llvm.parse_assembly("", llvm.create_context())
-            engine = llvm.create_mcjit_compiler(module, target_machine())
-            code = _cached(origin, variant, build)
-            engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
-            engine.finalize_object()
+            engine = _engine_with(_cached(origin, variant, build))
             _loaded[origin, variant] = engine, engine.get_function_address(ENTRY)
         return _loaded[origin, variant][1]
+
+
+@contextlib.contextmanager
+def loaded(code: Code) -> Iterator[int]:
+    """The address of `code`, which stays in memory only within this context."""
+    with _engine_with(code) as engine:
+        yield engine.get_function_address(ENTRY)
+
+
+def _engine_with(code: Code) -> Any:
+    module = llvm.parse_assembly("", llvm.create_context())
+    engine = llvm.create_mcjit_compiler(module, target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
+    engine.finalize_object()
+    return engine
 
 
 def target_machine() -> Any:
@@ -128,7 +139,7 @@ def _turn_to_write(path: Path) -> contextlib.ExitStack:
 def _path(origin: Callable[..., Any], variant: Hashable) -> Path:
     root = os.environ.get("POLXR_CACHE_DIR") or platformdirs.user_cache_dir("polxr")
     identity = fingerprint(_toolchain(), origin, variant)
-    return Path(root, f"{origin.__name__}-{identity[:20]}.kernel")
+    return Path(root, f"{origin.__name__.strip('<>')}-{identity[:20]}.kernel")
 
 
 @functools.cache

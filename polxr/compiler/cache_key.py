@@ -56,7 +56,7 @@ def _globals(function: FunctionType) -> list[Any]:
     if declaration := getattr(function, "__wrapped__", None):
         # A primitive, whose instructions may use any constant of the module that declares it.
         return [item for item in declaration.__globals__.items() if _is_constant(*item)]
-    names = _names(function.__code__)
+    names = names_in(function.__code__)
     found, spaces = [], [function.__globals__]
     for space in spaces:
         for value in (space[name] for name in names if name in space):
@@ -75,6 +75,7 @@ def _may_change(value: Any) -> bool:
     return isinstance(value, ModuleType) and value is not np
 
 
-def _names(code: CodeType) -> list[str]:
+def names_in(code: CodeType) -> list[str]:
+    """The globals and attributes that `code` and the functions within it name."""
     inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
-    return [*code.co_names, *(name for nested in inner for name in _names(nested))]
+    return [*code.co_names, *(name for nested in inner for name in names_in(nested))]

@@ -6,7 +6,7 @@ decomposing ten million pixels.
 
 import ctypes
 import functools
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,19 +49,18 @@ class Compiled:
         if (kinds := _kind(arguments)) not in self._variants:
             self._variants[kinds] = self._variant(kinds, arguments)
         result, exception = (ctypes.byref(ctypes.c_void_p()) for _ in range(2))
-        if self._variants[kinds](result, exception, *_words(arguments)) > 0:
+        if self._variants[kinds](result, exception, *words_of(arguments)) > 0:
             raise RuntimeError(f"The kernel {self.__qualname__} raised an exception.")
 
     def _variant(self, kinds: Hashable, arguments: tuple[Any, ...]) -> Callable[..., int]:
-        words = [type(word) for word in _words(arguments)]
+        words = [type(word) for word in words_of(arguments)]
 
         def build() -> cache.Code:
             from polxr.compiler.codegen.translation import for_arguments
 
-            return for_arguments(self._function, arguments, len(words))
+            return for_arguments(self._function, arguments, words)
 
-        address = cache.address_of(self._function, kinds, build)
-        return ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *words)(address)
+        return entry_point(cache.address_of(self._function, kinds, build), words)
 
     def __reduce__(self) -> str:
         # Pickled by name, so that a worker uses its own compiled copy.
@@ -76,6 +75,14 @@ def compiled(function: Callable[..., None]) -> Compiled:
     return Compiled(function)
 
 
+def entry_point(address: int, words: Sequence[Any]) -> Callable[..., int]:
+    """The function at `address`. It takes room for a result and an exception, and then `words`.
+
+    ctypes releases the GIL while it runs. A status above zero means that it raised an exception.
+    """
+    return ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *words)(address)
+
+
 def _kind(value: Any) -> Hashable:
     """What the machine code assumes of an argument."""
     if isinstance(value, np.ndarray):
@@ -87,7 +94,7 @@ def _kind(value: Any) -> Hashable:
     return np.asarray(value).dtype.str
 
 
-def _words(value: Any) -> Iterator[Any]:
+def words_of(value: Any) -> Iterator[Any]:
     """An argument as Numba passes it from one compiled function to another."""
     if isinstance(value, np.ndarray):
         yield from (ctypes.c_void_p(), ctypes.c_void_p())  # its owner, and its Python object
@@ -96,6 +103,6 @@ def _words(value: Any) -> Iterator[Any]:
         yield from map(ctypes.c_ssize_t, (*value.shape, *value.strides))
     elif isinstance(value, tuple):
         for member in value:
-            yield from _words(member)
+            yield from words_of(member)
     else:
         yield np.ctypeslib.as_ctypes_type(np.asarray(value).dtype)(value)

@@ -48,13 +48,17 @@ class PixelKernel:
     @functools.cached_property
     def address(self) -> int:
         """Of the compiled loop, for `run_loop`."""
-        layout = self.input, *self.options, self.output, STRIDE, LANES
-        return cache.address_of(self.formula, layout, self._build)
+        return cache.address_of(self.formula, self._variant, self._build)
+
+    @property
+    def _variant(self) -> tuple[Any, ...]:
+        """What the loop depends on besides the formula."""
+        return self.input, *self.options, self.output, STRIDE, LANES
 
     def _build(self) -> cache.Code:
-        from polxr.compiler.codegen.translation import for_pixels
+        from polxr.compiler.codegen import pixels, translation
 
-        return for_pixels(self)
+        return translation.for_loop(pixels.loop_of(self))
 
     def __reduce__(self) -> str:
         return self.__qualname__

@@ -12,14 +12,16 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.history import (
-    with_history,
     with_inputs,
+    with_step,
 )
 from polxr.core.labels import COHERENT, QUAD, Kind, layout_of
 from polxr.errors import InputError, suggestion
 
 Options = ParamSpec("Options")
 Result = TypeVar("Result")
+
+_NO_METHODS = ("plot", "ufuncs")  # namespaces that need not be imported to list the methods
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,12 @@ class Method:
     """As reached from the package: ``yamaguchi``, ``classify.wishart``."""
     accepts: frozenset[Kind] | None
     raster: bool
+    revision: int | str = 1
+    """A number that each correction raises, or for a user's formula a digest of its code."""
+
+    @functools.cached_property
+    def signature(self) -> inspect.Signature:
+        return inspect.signature(self.function)
 
     @property
     def summary(self) -> str:
@@ -40,46 +48,57 @@ class Method:
     def options(self) -> dict[str, inspect.Parameter]:
         """The parameters after the data, with their annotations resolved."""
         hints = get_type_hints(self.function)
-        _, *parameters = inspect.signature(self.function).parameters.values()
+        _, *parameters = self.signature.parameters.values()
         return {option.name: option.replace(annotation=hints[option.name]) for option in parameters}
 
 
 def method(
-    *, accepts: frozenset[Kind] | None = QUAD, raster: bool = True, namespace: str | None = None
+    *,
+    accepts: frozenset[Kind] | None = QUAD,
+    raster: bool = True,
+    namespace: str | None = None,
+    revision: int = 1,
 ) -> Callable[[Callable[Options, Result]], Callable[Options, Result]]:
     """Declare a method: check its data and its ``Literal`` options, and record it in its result.
 
     `accepts` is None for a method that checks its own input. A `raster` method keeps the image,
-    and so is offered by ``polxr decompose``.
+    and so is offered by ``polxr decompose``. Raise `revision` with any correction that changes
+    results by more than rounding: the products that were made before are then out of date.
     """
 
     def declare(function: Callable[Options, Result]) -> Callable[Options, Result]:
-        signature = inspect.signature(function)
-
         @functools.wraps(function)
         def checked(*args: Options.args, **kwargs: Options.kwargs) -> Result:
-            call = _bound(name, signature, args, kwargs)
-            (first, data), *options = call.arguments.items()
-            if accepts and isinstance(data, xr.Dataset) and len(data) == 1:  # from xr.open_dataset
-                (array,) = data.values()
-                data = call.arguments[first] = array.assign_attrs(data.attrs | array.attrs)
-            _check_data(declared, data)
-            _check_choices(declared, dict(options))
-            result = with_history(function(*call.args, **call.kwargs), data, name, dict(options))
-            return with_inputs(result, [*args, *kwargs.values()])
+            return run_declared(checked.declaration, function, args, kwargs)  # type: ignore[attr-defined]
 
         name = f"{namespace}.{function.__name__}" if namespace else function.__name__
-        declared = Method(checked, name, accepts, raster)
-        checked.declaration = declared  # type: ignore[attr-defined]
+        checked.declaration = Method(checked, name, accepts, raster, revision)  # type: ignore[attr-defined]
         return checked
 
     return declare
 
 
+def run_declared(
+    declared: Method, work: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> Any:
+    """Check a call of a method, do its `work`, and record the call in the result."""
+    call = _bound(declared.name, declared.signature, args, kwargs)
+    (first, data), *others = call.arguments.items()
+    if declared.accepts and isinstance(data, xr.Dataset) and len(data) == 1:  # from xr.open_dataset
+        (array,) = data.values()
+        data = call.arguments[first] = array.assign_attrs(data.attrs | array.attrs)
+    options = dict(others)
+    _check_data(declared, data)
+    _check_choices(declared, options)
+    result = work(*call.args, **call.kwargs)
+    result = with_step(result, data, declared.name, options, declared.revision)
+    return with_inputs(result, [*args, *kwargs.values()])
+
+
 def all_methods() -> dict[str, Method]:
     """Every declared method by name. This imports them all."""
     package = importlib.import_module("polxr")
-    members = [getattr(package, name) for name in package.__all__ if name != "plot"]
+    members = [getattr(package, name) for name in package.__all__ if name not in _NO_METHODS]
     for module in [member for member in members if isinstance(member, ModuleType)]:
         members += [getattr(module, name) for name in module.__all__]
     found = [getattr(member, "declaration", None) for member in members]

@@ -24,11 +24,16 @@ def history_of(data: Any) -> list[dict[str, Any]]:
     return steps if isinstance(steps, list) else []
 
 
-def with_history(result: Any, data: Any, name: str, options: Mapping[str, Any]) -> Any:
+def with_step(
+    result: Any, data: Any, name: str, options: Mapping[str, Any], revision: int | str
+) -> Any:
+    """`result` with the history of `data`, and then the method `name`."""
     if not isinstance(result, xr.DataArray | xr.Dataset):
         return result
-    steps = [*history_of(data), {"method": name, "options": _plain(options)}]
-    return result.assign_attrs({HISTORY: json.dumps(steps)})
+    step = {"method": name, "options": _plain(options)}
+    if revision != 1:
+        step["revision"] = revision
+    return result.assign_attrs({HISTORY: json.dumps([*history_of(data), step])})
 
 
 def with_inputs(result: Any, arguments: list[Any]) -> Any:

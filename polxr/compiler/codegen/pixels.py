@@ -1,5 +1,6 @@
 """The loop that applies a pixel kernel to a strip, and the instructions that call it."""
 
+import ctypes
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ from polxr.compiler.pixelwise import STRIDE, PixelKernel, fields, run_loop
 
 _POINTER = types.CPointer(types.float64)
 LOOP_ARGUMENTS = (_POINTER, _POINTER, _POINTER, types.intp)
+LOOP_WORDS = (ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_ssize_t)
 _SCALARS = {float: types.float64, complex: types.complex128, int: types.int64, bool: types.boolean}
 
 # Two vectors of pixels: each step of a formula waits for the last, and meanwhile the processor can
@@ -22,26 +24,43 @@ _SCALARS = {float: types.float64, complex: types.complex128, int: types.int64, b
 _AT_ONCE = 16 if "+avx512f" in processor()[1] else 8
 
 
-def loop_of(kernel: PixelKernel) -> Callable[..., None]:
-    @intrinsic
-    def apply(typing: Any, source: Any, options: Any, result: Any, runs: Any) -> Any:
-        formula = typing.resolve_value_type(kernel.formula)
-        pixel_type, *option_types = map(_numba_type, (kernel.input, *kernel.options))
-        call = formula.get_call_type(typing, (pixel_type, *option_types), {})
+Evaluate = Callable[[Any, Any, list[Any], Iterator[Any]], None]
+"""Emits the work for one pixel, given Numba's context and builder, the formula's arguments, and the
+addresses for the result."""
 
-        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-            source, options, result, runs = arguments
-            builder.function.args[-2].add_attribute("noalias")  # the result
-            slots = _slots(builder, options, runs.type(0), 1)
-            settings = [_read(context, builder, slots, kind) for kind in option_types]
-            with cgutils.for_range(builder, builder.mul(runs, runs.type(LANES))) as loop:
-                pixel = _read(context, builder, _slots(builder, source, loop.index), pixel_type)
-                value = context.get_function(formula, call)(builder, [pixel, *settings])
-                slots = _slots(builder, result, loop.index)
-                _write(context, builder, slots, value, call.return_type, _numba_type(kernel.output))
-                last = builder.block
+
+def loop_of(kernel: PixelKernel) -> Callable[..., None]:
+    """The loop of one of polxr's own kernels."""
+
+    def evaluate(context: Any, builder: Any, arguments: list[Any], slots: Iterator[Any]) -> None:
+        formula = context.typing_context.resolve_value_type(kernel.formula)
+        kinds = tuple(map(numba_type, (kernel.input, *kernel.options)))
+        call = formula.get_call_type(context.typing_context, kinds, {})
+        value = context.get_function(formula, call)(builder, arguments)
+        write(context, builder, slots, value, call.return_type, numba_type(kernel.output))
+
+    return strip_loop(kernel, evaluate, must_vectorise=True)
+
+
+def strip_loop(
+    kernel: PixelKernel, evaluate: Evaluate, *, must_vectorise: bool
+) -> Callable[..., None]:
+    pixel_type, *option_types = map(numba_type, (kernel.input, *kernel.options))
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        source, options, result, runs = arguments
+        builder.function.args[-2].add_attribute("noalias")  # the result
+        slots = _slots(builder, options, runs.type(0), 1)
+        settings = [_read(context, builder, slots, kind) for kind in option_types]
+        with cgutils.for_range(builder, builder.mul(runs, runs.type(LANES))) as loop:
+            pixel = _read(context, builder, _slots(builder, source, loop.index), pixel_type)
+            evaluate(context, builder, [pixel, *settings], _slots(builder, result, loop.index))
+            last = builder.block
+        if must_vectorise:  # LLVM prints a warning where it cannot follow such a hint
             last.terminator.set_metadata("llvm.loop", _vector_width(builder.module))
 
+    @intrinsic
+    def apply(typing: Any, source: Any, options: Any, result: Any, runs: Any) -> Any:
         return types.void(*LOOP_ARGUMENTS), generate
 
     def loop(source: Any, options: Any, result: Any, runs: int) -> None:
@@ -58,10 +77,10 @@ def _vector_width(module: Any) -> Any:
     return hints
 
 
-def _numba_type(layout: type) -> Any:
+def numba_type(layout: type) -> Any:
     if layout in _SCALARS:
         return _SCALARS[layout]
-    members = [_numba_type(field) for field in fields(layout).values()]
+    members = [numba_type(field) for field in fields(layout).values()]
     return types.BaseTuple.from_types(members, layout)
 
 
@@ -84,14 +103,14 @@ def _read(context: Any, builder: Any, slots: Iterator[Any], kind: Any) -> Any:
     return context.cast(builder, builder.load(next(slots)), types.float64, kind)
 
 
-def _write(
+def write(
     context: Any, builder: Any, slots: Iterator[Any], value: Any, kind: Any, declared: Any
 ) -> None:
     """Cast to the declared type first: a real number in a complex field takes two planes."""
     if hasattr(declared, "types"):
         parts = cgutils.unpack_tuple(builder, value)
         for member in zip(parts, kind.types, declared.types, strict=True):
-            _write(context, builder, slots, *member)
+            write(context, builder, slots, *member)
     elif isinstance(declared, types.Complex):
         cast = context.cast(builder, value, kind, declared)
         number = context.make_complex(builder, declared, cast)

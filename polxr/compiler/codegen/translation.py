@@ -1,7 +1,8 @@
 """Compile a function with Numba, into an object file that runs without it."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numba
@@ -10,9 +11,9 @@ from numba.extending import register_jitable
 
 from polxr.compiler import functions
 from polxr.compiler.cache import ENTRY, Code, target_machine
-from polxr.compiler.codegen import half_windows, lanes, pixels, polynomial  # noqa: F401
+from polxr.compiler.codegen import convention, half_windows, lanes, pixels, polynomial  # noqa: F401
 
-_FLAGS: dict[str, Any] = {
+FLAGS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},  # fused multiply-adds alone: NaN and the order of sums are kept
     "no_cpython_wrapper": True,
@@ -21,25 +22,37 @@ _FLAGS: dict[str, Any] = {
 }
 
 
-def for_arguments(function: Callable[..., None], arguments: tuple[Any, ...], words: int) -> Code:
-    """The code of an array kernel, to which `arguments` will be passed as so many `words`."""
-    module = optimised(function, tuple(map(numba.typeof, arguments)))
-    if len(list(module.get_function(ENTRY).arguments)) != words + 2:
-        raise RuntimeError(f"Numba {numba.__version__} passes arguments in a way new to polxr.")
+def for_arguments(
+    function: Callable[..., None], arguments: tuple[Any, ...], words: Sequence[type]
+) -> Code:
+    """The code of an array kernel, to which `arguments` will be passed as `words`."""
+    _check_convention_once()
+    return _code_of(function, tuple(map(numba.typeof, arguments)), words)
+
+
+def for_loop(loop: Callable[..., None]) -> Code:
+    """The code of a loop that applies a pixel kernel to a strip."""
+    _check_convention_once()
+    return _code_of(loop, pixels.LOOP_ARGUMENTS, pixels.LOOP_WORDS)
+
+
+@functools.cache
+def _check_convention_once() -> None:
+    convention.check_known_answer(_code_of)
+
+
+def _code_of(function: Callable[..., None], kinds: tuple[Any, ...], words: Sequence[type]) -> Code:
+    module = optimised(function, kinds)
+    convention.check_signature(module, words)
     return _emitted(module)
-
-
-def for_pixels(kernel: Any) -> Code:
-    """The code of the loop that applies a pixel kernel to a strip."""
-    return _emitted(optimised(pixels.loop_of(kernel), pixels.LOOP_ARGUMENTS))
 
 
 def optimised(function: Callable[..., None], kinds: tuple[Any, ...]) -> Any:
     """An LLVM module in which `function` is the only one that can be called from outside."""
     while functions.inlined:
-        register_jitable(forceinline=True, **_FLAGS)(functions.inlined.pop())
-    with _jit_enabled():
-        dispatcher = numba.njit(numba.void(*kinds), **_FLAGS)(function)
+        register_jitable(forceinline=True, **FLAGS)(functions.inlined.pop())
+    with jit_enabled():
+        dispatcher = numba.njit(numba.void(*kinds), **FLAGS)(function)
     module = llvm.parse_assembly(dispatcher.inspect_llvm(kinds), llvm.create_context())
     for defined in [*module.functions, *module.global_variables]:
         if defined.name == dispatcher.overloads[kinds].fndesc.mangled_name:
@@ -50,7 +63,7 @@ def optimised(function: Callable[..., None], kinds: tuple[Any, ...]) -> Any:
 
 
 @contextlib.contextmanager
-def _jit_enabled() -> Iterator[None]:
+def jit_enabled() -> Iterator[None]:
     """NUMBA_DISABLE_JIT is for debugging one's own functions. Kernels cannot run as Python."""
     config: Any = numba.config
     disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polxr.compiler.pixelwise import PixelKernel, plane_count
-from polxr.kernels.windows import averaging, strips
+from polxr.kernels.windows import averaging, interleaved, strips
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,12 @@ def windowed(
     if not any(reach) and shape == grid and len(shape) != 1:
         flat = [block.reshape(len(block), math.prod(shape)) for block in blocks]
         return windowed(feed, (0,), kernel, options, *flat, paired=paired).reshape(count, *shape)
+    settings = np.array(options, float)
+    one_row = len(blocks) == 1 and shape == grid and reach == (0,)
+    if one_row and kernel and not feed.convert and interleaved.is_interleaved(blocks[0]):
+        out = np.empty((count, *shape), _result_dtype(blocks[0].dtype, paired))
+        interleaved.apply(blocks[0], feed.channels, kernel.address, settings, out)
+        return out
 
     order = _averaged_last([extent > 0 for extent in reach])
     reader, sizes = reader_of(feed, blocks, order)
@@ -57,10 +63,8 @@ def windowed(
     ]
     planes = _plane_table(windows, sizes[:-2])
     rows, columns = (span.stop - span.start for span in spans[-2:])
-    dtype = np.result_type(reader.samples.dtype, np.complex64 if paired else np.float32)
-    out = np.empty((count, len(planes), rows, columns), dtype)
+    out = np.empty((count, len(planes), rows, columns), _result_dtype(reader.samples.dtype, paired))
     corner = (int(spans[-2].start), int(spans[-1].start))
-    settings = np.array(options, float)
     averaging.slide(
         reader, planes, corner, (reaches[-2], reaches[-1]), _address(kernel), settings, out
     )
@@ -82,6 +86,10 @@ def multilooked(feed: Feed, looks: tuple[int, ...], *blocks: np.ndarray) -> np.n
     out = np.empty((feed.elements, len(planes), rows, columns), reader.samples.dtype)
     averaging.multilook(reader, planes, (steps[-2], steps[-1]), out)
     return restored(out, shape, order)
+
+
+def _result_dtype(samples: np.dtype, paired: bool) -> np.dtype:
+    return np.result_type(samples, np.complex64 if paired else np.float32)
 
 
 def _address(kernel: PixelKernel | None) -> int:
