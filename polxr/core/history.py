@@ -2,17 +2,25 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from polxr.core.sources import locations_read_by
 
-_INPUTS = "polxr_inputs"
+_INPUTS, _STATES = "polxr_inputs", "polxr_states"  # keys of an array's encoding
 
 HISTORY = "polxr_history"
 """The attribute that lists, as JSON, the methods and options that made a result."""
+
+
+class State(NamedTuple):
+    """How a file or a store was when it was opened."""
+
+    digest: str
+    modified: float | None
+    """In seconds since 1970, if the storage says."""
 
 
 def history_of(data: Any) -> list[dict[str, Any]]:
@@ -30,7 +38,7 @@ def with_step(
     """`result` with the history of `data`, and then the method `name`."""
     if not isinstance(result, xr.DataArray | xr.Dataset):
         return result
-    step = {"method": name, "options": _plain(options)}
+    step = {"method": name, "options": plain(options)}
     if revision != 1:
         step["revision"] = revision
     return result.assign_attrs({HISTORY: json.dumps([*history_of(data), step])})
@@ -42,7 +50,20 @@ def with_inputs(result: Any, arguments: list[Any]) -> Any:
     files = dict.fromkeys(file for array in arrays for file in files_behind(array))
     if files and isinstance(result, xr.DataArray | xr.Dataset):
         result.encoding = result.encoding | {_INPUTS: tuple(files)}
+    return with_states(result, *map(states_behind, arrays))
+
+
+def with_states(result: Any, *states: Mapping[str, State]) -> Any:
+    """Remember, in place, how each place that `result` depends on was when it was opened."""
+    merged = {place: state for each in states for place, state in each.items()}
+    if merged and isinstance(result, xr.DataArray | xr.Dataset):
+        result.encoding = result.encoding | {_STATES: merged}
     return result
+
+
+def states_behind(data: xr.DataArray | xr.Dataset) -> dict[str, State]:
+    """The states that `data` remembers. Most of xarray's own operations forget them."""
+    return dict(data.encoding.get(_STATES, {}))
 
 
 def files_behind(data: xr.DataArray | xr.Dataset) -> list[str]:
@@ -54,14 +75,14 @@ def files_behind(data: xr.DataArray | xr.Dataset) -> list[str]:
     return [place for place in dict.fromkeys(found) if place and isinstance(place, str)]
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """An option as JSON. An array is summarised, and never computed."""
     if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, xr.DataArray | xr.Dataset):
         return f"{type(value).__name__}{dict(value.sizes)}"
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist()) if value.size <= 256 else f"array{value.shape}"
+        return plain(value.tolist()) if value.size <= 256 else f"array{value.shape}"
     return value if isinstance(value, str | int | float | None) else str(value)

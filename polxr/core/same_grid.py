@@ -22,7 +22,7 @@ def check_same_grid(
         problem = f"it has {own}, not {wanted}"
     elif moved := [dim for dim in own if not _same_positions(other, data, str(dim))]:
         problem = f"its {moved[0]!r} coordinates differ"
-    elif not _same_georeferencing(other, data):
+    elif not same_georeferencing(other, data):
         problem = "its CRS or geotransform differs"
     else:
         return
@@ -42,7 +42,8 @@ def _same_positions(a: xr.DataArray, b: xr.DataArray, dim: str) -> bool:
     return bool(np.array_equal(first, second))
 
 
-def _same_georeferencing(a: xr.DataArray, b: xr.DataArray) -> bool:
+def same_georeferencing(a: xr.DataArray | xr.Dataset, b: xr.DataArray | xr.Dataset) -> bool:
+    """Whether their CRS and any rotation agree, where both say what those are."""
     pairs = [(array, name) for array in (a, b) for name in grid_mappings(array)[:1]]
     if len(pairs) < 2:
         return True

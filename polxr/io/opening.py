@@ -5,10 +5,12 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
+from polxr.core.history import files_behind, with_states
 from polxr.core.sources import Chunks
 from polxr.errors import InputError, MissingFileError, suggestion
 from polxr.io.access.folders import children, listed
 from polxr.io.access.location import Location
+from polxr.io.access.noting import note_file, noting
 
 # Each module has ``recognise(location)``, giving what its ``read`` takes or None, and
 # ``read(found, *, chunks, ...)``. They are tried in order, and imported only when reached.
@@ -104,4 +106,8 @@ def _read(match: _Match, chunks: Chunks, options: Mapping[str, Any]) -> Any:
         if get_origin(known[option]) is Literal and value not in get_args(known[option]):
             choices = ", ".join(map(repr, get_args(known[option])))
             raise InputError(f"For {match.format}, {option} is one of {choices}, not {value!r}.")
-    return match.read(match.found, chunks=chunks, **options)
+    with noting() as states:
+        data = match.read(match.found, chunks=chunks, **options)
+        for place in set(files_behind(data)) - set(states):
+            note_file(place)
+    return with_states(data, states)

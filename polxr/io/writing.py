@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -9,12 +10,15 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import xarray as xr
 
+import polxr
 from polxr.core.execution import showing_progress
 from polxr.core.history import files_behind
 from polxr.errors import InputError, TargetExistsError, suggestion
 from polxr.io.access.location import Location
 from polxr.io.access.locking import exclusive
 from polxr.io.export.staging import ExportWriter
+from polxr.io.reruns.verdict import why_out_of_date
+from polxr.io.store.origin import Recipe
 from polxr.io.store.template import Template, make_template
 from polxr.io.store.tiles import write_tiles
 from polxr.io.store.writer import StoreWriter
@@ -25,6 +29,7 @@ if TYPE_CHECKING:
 FormatName = Literal["zarr", "cog", "netcdf", "polsarpro"]
 """Each but the first is a module of `polxr.io.export`."""
 
+_log = logging.getLogger("polxr")
 _SUFFIXES = {
     ".zarr": "zarr",
     ".tif": "cog",
@@ -44,6 +49,7 @@ class Product:
     compress: bool = False
     stac: bool = False
     format: FormatName | None = None
+    recipe: Recipe | None = None
 
 
 @dataclass(frozen=True)
@@ -52,8 +58,14 @@ class Pending:
 
     writer: StoreWriter | ExportWriter
     item: "Item | None"
-    current: bool
-    """Whether only its STAC item is lacking."""
+    """The STAC item, if one is to be written."""
+    data_is_current: bool
+    kept_from: str | None = None
+    """The version of polxr that made the data, if it is current and that is not this version."""
+
+    @property
+    def is_done(self) -> bool:
+        return self.data_is_current and self.item is None
 
     @property
     def target(self) -> Location:
@@ -91,7 +103,7 @@ def write_planned(pending: Sequence[Pending]) -> None:
     """Write what `plan` found still to do, in one pass over the sources."""
     with contextlib.ExitStack() as locks:
         confirmations = [locks.enter_context(exclusive(each.target)) for each in pending]
-        writers = [each.writer for each in pending if not each.current]
+        writers = [each.writer for each in pending if not each.data_is_current]
         for writer in writers:
             writer.start()
         names = ", ".join(writer.target.name for writer in writers)
@@ -100,7 +112,7 @@ def write_planned(pending: Sequence[Pending]) -> None:
             confirm()
             if each.item:
                 each.item.place.remove()  # first, so that a stale one never looks up to date
-            if not each.current:
+            if not each.data_is_current:
                 each.writer.finish()
             if each.item:
                 each.item.write()
@@ -113,21 +125,50 @@ def plan(
 
     With `keep_current`, a target that already holds its product is left as it is.
     """
+    reviewed = review(products, overwrite=overwrite, keep_current=keep_current)
+    return [each for each in reviewed if not each.is_done]
+
+
+def review(products: Sequence[Product], *, overwrite: bool, keep_current: bool) -> list[Pending]:
+    """As `plan`, but gives every product, whether or not it is done."""
     sources = [source for product in products for source in _sources_of(product.data)]
-    pending = []
+    reviewed = []
     for product in products:
         protect_sources(product.target, sources)
         form = check_target(product.target, compress=product.compress, format=product.format)
         writer, item = _writer(product, form, overwrite), _item(product, form)
-        current = keep_current and writer.is_current()
-        if current and (item is None or item.exists()):
-            continue
-        if not current:
+        made_by = _version_if_current(writer, product) if keep_current else None
+        if made_by is None:
             writer.check()
+        elif item and item.exists():
+            item = None
         if item:
             item.check(overwrite=overwrite)
-        pending.append(Pending(writer, item, current))
-    return pending
+        kept_from = None if made_by == polxr.__version__ else made_by
+        reviewed.append(Pending(writer, item, made_by is not None, kept_from))
+    return reviewed
+
+
+def _version_if_current(writer: StoreWriter | ExportWriter, product: Product) -> str | None:
+    """The version of polxr that made the target, if that holds `product` already.
+
+    Refuses a finished product that is out of date, unless it may be overwritten.
+    """
+    if writer.is_current():
+        return polxr.__version__
+    if (found := writer.finished()) is None:
+        return None
+    origin = writer.template.origin
+    reason = why_out_of_date(found, product.data, origin, compress=product.compress)
+    if reason is None:
+        return found.version
+    if not writer.overwrite:
+        raise TargetExistsError(
+            f"{product.target} already exists and is out of date: {reason}. To replace it, use "
+            "--overwrite (overwrite=True)."
+        )
+    _log.info("%s is out of date: %s.", product.target, reason)
+    return None
 
 
 def check_target(target: Location, *, compress: bool = False, format: str | None = None) -> str:
@@ -151,9 +192,12 @@ def check_target(target: Location, *, compress: bool = False, format: str | None
 def _writer(product: Product, form: str, overwrite: bool) -> StoreWriter | ExportWriter:
     data, target, compress = product.data, product.target, product.compress
     if form == "zarr":
-        return StoreWriter(make_template(data, compress=compress), target, overwrite=overwrite)
+        template = make_template(data, compress=compress, recipe=product.recipe)
+        return StoreWriter(template, target, overwrite=overwrite)
     exporter = importlib.import_module(f"polxr.io.export.{form}").FORMAT
-    return ExportWriter(data, target, exporter, overwrite=overwrite, compress=compress)
+    return ExportWriter(
+        data, target, exporter, overwrite=overwrite, compress=compress, recipe=product.recipe
+    )
 
 
 def _item(product: Product, form: str) -> "Item | None":

@@ -10,6 +10,7 @@ from polxr.core.labels import image_plane
 from polxr.errors import InputError
 from polxr.io.writing import Product
 from polxr.pipeline.definition import Job, Output, Pipeline
+from polxr.pipeline.recipe import recipe_of
 from polxr.pipeline.report import described
 from polxr.pipeline.scenes import Scene
 from polxr.pipeline.stack import dated
@@ -44,7 +45,9 @@ class Builder:
 
     def product(self, output: Output, shared: Any) -> Product:
         scene = None if self.pipeline.after else self.job.scenes[0]
-        return Product(self._applied(output.steps, shared, scene), output.target, **output.options)
+        data = self._applied(output.steps, shared, scene)
+        recipe = recipe_of(self.pipeline, self.job, output)
+        return Product(data, output.target, recipe=recipe, **output.options)
 
     def _prepared(self, scene: Scene) -> Any:
         opened = px.open(scene.source, **self.pipeline.open_options)

@@ -11,7 +11,7 @@ from dask.utils import format_bytes, parse_bytes
 
 from polxr.core.rehearsal import rehearsing
 from polxr.core.sources import source_of
-from polxr.io.writing import plan
+from polxr.io.writing import review
 from polxr.pipeline.building import Builder
 from polxr.pipeline.definition import Job, Pipeline
 from polxr.pipeline.report import described
@@ -68,11 +68,16 @@ def _estimate(pipeline: Pipeline, job: Job, estimate: Estimate, overwrite: bool)
             estimate.lines.append(f"{output.target}: not known until {builder.step} has run")
     # A placeholder for a fitted result cannot be compared with what its target holds.
     exact = [product for _, product, fitted in built if not fitted]
-    stale = {writer.target for writer in plan(exact, overwrite=overwrite, keep_current=True)}
+    reviewed = review(exact, overwrite=overwrite, keep_current=True)
+    stale = {each.target for each in reviewed if not each.is_done}
+    kept = {
+        each.target: f", kept from polxr {each.kept_from}" for each in reviewed if each.kept_from
+    }
     for output, product, fitted in built:
         needs_picture(output, product, output.target in stale, overwrite)
         wanted = fitted or output.target in stale
-        state = _counted(product.data, estimate) if wanted else "up to date"
+        done = f"up to date{kept.get(output.target, '')}"
+        state = _counted(product.data, estimate) if wanted else done
         estimate.lines.append(f"{output.target}: {state}{', after a fit' * fitted}")
     if estimate.tiles or estimate.unknown:
         estimate.memory = _task_bytes(builder.stages)

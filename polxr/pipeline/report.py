@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Any, Literal
 
 import polxr
 from polxr.errors import PolxrError, TargetExistsError
@@ -26,6 +26,8 @@ class ProductRecord:
     target: str
     png: str | None
     status: Status = "pending"
+    kept_from: str | None = None
+    """The version of polxr that made it, if that was another. Otherwise the key is left out."""
 
 
 @dataclass
@@ -69,7 +71,7 @@ class Report:
             "status": self.status,
             "started": datetime.fromtimestamp(self.started, UTC).isoformat(timespec="seconds"),
             "seconds": round(self._saved - self.started, 3),
-            "scenes": [dataclasses.asdict(scene) for scene in self.scenes],
+            "scenes": [dataclasses.asdict(scene, dict_factory=_keys) for scene in self.scenes],
         }
         try:
             self.pipeline.report.write(f"{json.dumps(content, indent=2)}\n".encode())
@@ -83,8 +85,16 @@ class Report:
     def summary(self) -> str:
         counts = Counter(str(scene.status) for scene in self.scenes)
         lines = [f"{scene.name} failed: {scene.error}" for scene in self.scenes if scene.error]
+        products = (product for scene in self.scenes for product in scene.products)
+        kept = Counter(product.kept_from for product in products if product.kept_from)
+        for version, count in sorted(kept.items()):
+            lines.append(f"Kept {count} product{'s' * (count != 1)} that polxr {version} made.")
         totals = ", ".join(f"{counts[key]} {word}" for key, word in _WORDS.items() if key in counts)
         return "\n".join([*lines, f"{totals}. Report: {self.pipeline.report}"])
+
+
+def _keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {key: value for key, value in pairs if (key, value) != ("kept_from", None)}
 
 
 def described(error: Exception, pipeline: Pipeline) -> str:

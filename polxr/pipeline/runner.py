@@ -6,7 +6,7 @@ import time
 from contextlib import AbstractContextManager
 
 from polxr.core.execution import SchedulerError
-from polxr.io.writing import Product, plan, write_planned
+from polxr.io.writing import Product, review, write_planned
 from polxr.pipeline import picture
 from polxr.pipeline.building import Builder
 from polxr.pipeline.definition import Job, Output, Pipeline
@@ -59,7 +59,10 @@ def _run_job(pipeline: Pipeline, job: Job, record: SceneRecord, overwrite: bool)
     builder = Builder(pipeline, job)
     shared = builder.shared()
     products = [builder.product(output, shared) for output in job.outputs]
-    pending = plan(products, overwrite=overwrite, keep_current=True)
+    reviewed = review(products, overwrite=overwrite, keep_current=True)
+    for each, entry in zip(reviewed, record.products, strict=True):
+        entry.kept_from = each.kept_from
+    pending = [each for each in reviewed if not each.is_done]
     stale = {writer.target for writer in pending}
     drawn = []
     for output, product, entry in zip(job.outputs, products, record.products, strict=True):

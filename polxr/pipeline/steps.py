@@ -13,6 +13,7 @@ import pydantic
 import xarray as xr
 
 from polxr.core.declaration import Method, all_methods, find_method, takes_array
+from polxr.core.history import states_behind, with_states
 from polxr.errors import InputError, PolxrError, suggestion
 from polxr.geo.mosaic import mosaic
 from polxr.pipeline.scenes import check_placeholders
@@ -20,8 +21,12 @@ from polxr.pipeline.selection import select
 from polxr.pipeline.stack import stack
 from polxr.yaml_file import Node
 
-_COMBINING = {"mosaic": mosaic, "stack": stack}
-_OWN: dict[str, Callable[..., Any]] = {**_COMBINING, "select": select}
+_COMBINING = ("mosaic", "stack")
+_OWN = {
+    "mosaic": Method(mosaic, "mosaic", accepts=None, raster=False, revision=1),
+    "stack": Method(stack, "stack", accepts=None, raster=False, revision=1),
+    "select": Method(select, "select", accepts=None, raster=False, revision=1),
+}
 
 
 @dataclass(frozen=True)
@@ -42,14 +47,16 @@ class Step:
 
     def apply(self, data: Any, open_array: Callable[[str], Any]) -> Any:
         try:
-            arrays = {key: self._part(key, open_array(text)) for key, text in self.arrays.items()}
+            products = {key: open_array(text) for key, text in self.arrays.items()}
+            arrays = {key: self._part(key, product) for key, product in products.items()}
             result = self.method.function(data, **self.options, **arrays)
         except PolxrError as error:
             error.args = (f"{self}: {error}",)
             raise
         if not isinstance(result, xr.DataArray | xr.Dataset):
             raise InputError(f"{self} gives no array, so it can be used only in Python.")
-        return result
+        inputs = [*(data if self.combines else [data]), *products.values()]
+        return with_states(result, *map(states_behind, inputs))
 
     def _part(self, option: str, product: Any) -> Any:
         """Of a product with several variables, the one named like the option."""
@@ -104,7 +111,7 @@ def _read_step(node: Node, per_scene: bool) -> Step:
 
 def _method(name: str, node: Node) -> Method:
     if name in _OWN:
-        return Method(_OWN[name], name, None, False)
+        return _OWN[name]
     try:
         return find_method(name)
     except InputError:

@@ -362,7 +362,7 @@ def test_urls_and_their_credentials(run, here, monkeypatch):
         def refuse(*_, **__):
             raise StorageError("refused: opensesame at https://user:hunter2@host/?token=hunter2")
 
-        monkeypatch.setattr(runner, "plan", refuse)
+        monkeypatch.setattr(runner, "review", refuse)
         output += run(text + "storage_options: {secret: opensesame}\n", exits=1)
     finally:
         memory.rm(memory.glob("/user:hunter2@*"), recursive=True)

@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
 # A password may hold a slash, and so may be told from a port only by what follows the colon.
 _LOGIN = re.compile(r"(?<=://)(?:[^\s/:]*:(?!\d+/)(\S*)|[^\s/]*)@")
 _SECRET_NAME = re.compile("key|secret|token|pass|credential|auth|connection", re.IGNORECASE)
+_TIMES = ("mtime", "LastModified", "last_modified", "created")  # as fsspec's protocols name it
 _AWS_CREDENTIALS = ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN")
 _NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "urllib3", "gcsfs", "azure")
 
@@ -46,6 +48,8 @@ class Entry(NamedTuple):
     size: int
     version: str
     """Changes when the content does: a modification time or an ETag."""
+    modified: float | None
+    """In seconds since 1970, if the storage says."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -235,7 +239,7 @@ def in_parallel(function: Callable[[str], Any], names: Iterable[str]) -> None:
 
 def local_entry(path: str | Path) -> Entry:
     status = os.stat(path)  # noqa: PTH116 - stores have many files, and Path objects are slow
-    return Entry(status.st_size, str(status.st_mtime_ns))
+    return Entry(status.st_size, str(status.st_mtime_ns), status.st_mtime)
 
 
 def _local_files(path: str, name: str) -> Iterator[tuple[str, Entry]]:
@@ -250,5 +254,7 @@ def _local_files(path: str, name: str) -> Iterator[tuple[str, Entry]]:
 
 
 def _entry(info: Mapping[str, Any]) -> Entry:
-    keys = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
-    return Entry(info["size"] or 0, next((str(info[key]) for key in keys if info.get(key)), ""))
+    versions = [info[key] for key in ("ETag", "etag", "generation", *_TIMES) if info.get(key)]
+    times = [info[key] for key in _TIMES if isinstance(info.get(key), datetime | float | int)]
+    seconds = [time.timestamp() if isinstance(time, datetime) else time for time in times]
+    return Entry(info["size"] or 0, str(next(iter(versions), "")), next(iter(seconds), None))

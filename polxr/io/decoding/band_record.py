@@ -99,8 +99,10 @@ def _labels(dataset: xr.Dataset, dim: Any) -> list[str]:
     return [f"{dim}{i}" for i in range(dataset.sizes[dim])]
 
 
-def record_of(data: xr.DataArray | xr.Dataset, bands: Sequence[FlatBand], run: str) -> str:
-    """What the bands do not say. `run` is a fingerprint of the values."""
+def record_of(
+    data: xr.DataArray | xr.Dataset, bands: Sequence[FlatBand], stamp: Mapping[str, Any]
+) -> str:
+    """What the bands do not say. `stamp` tells a later run whether they are up to date."""
     dataset, variables = as_dataset(data), {}
     for name, variable in dataset.variables.items():
         own = [band.name for band in bands if band.owner == name]
@@ -111,7 +113,7 @@ def record_of(data: xr.DataArray | xr.Dataset, bands: Sequence[FlatBand], run: s
             "attrs": variable.attrs,
             "coordinate": name in dataset.coords,
         } | ({"bands": own} if own else {"values": _packed(variable.values)})
-    record = {"format": VERSION, "run": run, **identity(data), "attrs": dataset.attrs}
+    record = {"format": VERSION, **stamp, **identity(data), "attrs": dataset.attrs}
     record |= {"plane": image_plane(dataset), "variables": variables}
     return json.dumps(record, default=lambda value: np.asarray(value).tolist())
 
@@ -138,7 +140,6 @@ class Record:
             self.content = json.loads(text)
             if self.content["format"] != VERSION:
                 raise InputError(f"{where} was written by a newer polxr. Upgrade polxr.")
-            self.run = self.content["run"]
             entries = self.content["variables"].values()
             self.bands = [str(name) for entry in entries for name in entry.get("bands", ())]
             self.sizes = {

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from polxr.errors import InputError
 from polxr.io.access.location import Location
+from polxr.io.access.noting import note_file
 
 LIMIT = 16 << 20
 
@@ -25,6 +26,7 @@ def read_text(path: Path, *, limit: int = LIMIT, legacy: bool = True) -> str:
     With `legacy`, bytes that are not UTF-8 are read as Latin-1. That suits files in which only
     ASCII carries meaning; where they may name a path, a wrong guess would be a misread.
     """
+    note_file(path)
     with Location.of(path).errors("read"), path.open("rb") as file:
         content = file.read(limit + 1)
     if len(content) > limit:

@@ -13,12 +13,14 @@ from polxr.core.sources import Reading, Region, Source
 from polxr.errors import InputError
 from polxr.io.access.folders import TIFF, head, listed
 from polxr.io.access.location import Location, local_entry
+from polxr.io.access.noting import note_file
 from polxr.io.decoding import gdal
 from polxr.io.decoding.bands import Band, parse
 
 DOMAIN, RECORD = "POLXR", "RECORD"
 """Where polxr's record is in GDAL's metadata."""
 
+_WORLD_FILES = (".tfw", ".tifw", ".wld", ".tab")  # in which GDAL looks for georeferencing
 _MOST_SHARED = 32  # bands that are worth decoding together
 
 
@@ -47,6 +49,8 @@ def quietly_open(path: Path, mode: str = "r", **options: Any) -> Any:
 
 def read_tiff(path: Path) -> Tiff:
     require_tiff(path)
+    for sidecar in (Path(f"{path}.aux.xml"), *map(path.with_suffix, _WORLD_FILES)):
+        note_file(sidecar)
     with gdal.reading(path, "GTiff", sidecars=True) as dataset:
         _check_length(path, dataset)
         together = dataset.profile.get("interleave") == "pixel" and dataset.count <= _MOST_SHARED

@@ -20,7 +20,9 @@ from polxr.core.sources import shape_of
 from polxr.errors import StorageError
 from polxr.io.decoding.band_record import FlatBand, Record, flatten, images_in, record_of
 from polxr.io.decoding.tiff import DOMAIN, RECORD, is_tiff, quietly_open, read_tiff
-from polxr.io.export.staging import Data, Format
+from polxr.io.export.staging import Data, Format, Stamp
+from polxr.io.formats import geotiff
+from polxr.io.store.origin import Finished
 
 _WINDOW_SAMPLES = 1 << 20
 _CACHE_BYTES = 64 << 20
@@ -47,7 +49,7 @@ def _sample_type(bands: Sequence[FlatBand]) -> np.dtype:
     return np.result_type(dtype, {"b": np.uint8, "f": np.float32}.get(dtype.kind, dtype))
 
 
-def _export(data: Data, path: Path, run: str, compress: bool) -> None:
+def _export(data: Data, path: Path, stamp: Stamp, compress: bool) -> None:
     """GDAL makes a COG only by copying, so plain tiled files come first."""
     bands, scratch = bands_of(data), path.with_suffix(".levels")
     profile, plain = _profile(bands), scratch / "image.tif"
@@ -59,7 +61,7 @@ def _export(data: Data, path: Path, run: str, compress: bool) -> None:
         with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_PAM_ENABLED="NO"):
             with quietly_open(plain, "w", **profile, **_georeferencing(data)) as file:
                 _describe(file, data, bands)
-                file.update_tags(ns=DOMAIN, **{RECORD: record_of(data, bands, run)})
+                file.update_tags(ns=DOMAIN, **{RECORD: record_of(data, bands, stamp)})
                 _fill(file, partial(_read, bands, file.dtypes[0]))
             _add_overviews(plain, profile, [_halving(band) for band in bands])
             with quietly_open(plain) as file:
@@ -173,13 +175,17 @@ def _summed(plane: np.ndarray) -> np.ndarray:
     return rows[:, ::2] + rows[:, 1::2]
 
 
-def _run_of(path: Path) -> str | None:
-    record = read_tiff(path).record
-    return Record(record, path).run if record else None
+def _finished(path: Path) -> Finished | None:
+    if not (record := read_tiff(path).record):
+        return None
+    with quietly_open(path) as file:
+        compressed = file.compression is not None
+    content, modified = Record(record, path).content, path.stat().st_mtime
+    return Finished(content, modified, compressed, partial(geotiff.read, path))
 
 
 def _objection(path: Path) -> str | None:
     return None if is_tiff(path) else "exists and is not a TIFF file"
 
 
-FORMAT = Format("GeoTIFF", _check, _export, _run_of, _objection, (".aux.xml", ".ovr"))
+FORMAT = Format("GeoTIFF", _check, _export, _finished, _objection, (".aux.xml", ".ovr"))

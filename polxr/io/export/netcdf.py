@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,15 @@ from polxr.core.grid_mapping import current_transform, grid_mappings
 from polxr.core.labels import image_plane
 from polxr.core.tiles import tiles_of
 from polxr.io.decoding.variables import as_dataset, contents, identity, read_variable, tiled_dims
-from polxr.io.export.staging import Data, Format
+from polxr.io.export.staging import Data, Format, Stamp
 from polxr.io.formats import netcdf
+from polxr.io.store.origin import Finished
 
 _MOST_CHUNK = 1024
 _STORED_AS = {"bool": np.dtype("i1"), "float16": np.dtype("f4")}  # netCDF lacks these
 
 
-def _export(data: Data, path: Path, run: str, compress: bool) -> None:
+def _export(data: Data, path: Path, stamp: Stamp, compress: bool) -> None:
     """xarray writes what is small. The rest is copied tile by tile, on this thread alone."""
     dataset = as_dataset(data).drop_encoding()
     plane = image_plane(dataset)
@@ -29,7 +31,7 @@ def _export(data: Data, path: Path, run: str, compress: bool) -> None:
         for name, variable in dataset.variables.items()
         if variable.chunks and variable.size and variable.dtype.kind in "fciub"
     }
-    record = {"format": netcdf.VERSION, "run": run, **identity(data)}
+    record = {"format": netcdf.VERSION, **stamp, **identity(data)}
     record |= {"variables": contents(dataset), "coded": netcdf.coded(dataset)}
     conventions = {"Conventions": "CF-1.11"} if _can_claim_cf(dataset) else {}
     record["added"] = list(conventions)
@@ -103,8 +105,15 @@ def _storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(key): storable(value) for key, value in attrs.items() if key != "_FillValue"}
 
 
+def _finished(path: Path) -> Finished | None:
+    record, compressed = netcdf.record_and_compression(path)
+    if record is None:
+        return None
+    return Finished(record, path.stat().st_mtime, compressed, partial(netcdf.read, path))
+
+
 def _objection(path: Path) -> str | None:
     return None if netcdf.is_netcdf(path) else "exists and is not a netCDF file"
 
 
-FORMAT = Format("netCDF", as_dataset, _export, netcdf.run_of, _objection, (".aux.xml",))
+FORMAT = Format("netCDF", as_dataset, _export, _finished, _objection, (".aux.xml",))

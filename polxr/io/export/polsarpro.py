@@ -13,9 +13,10 @@ from polxr.core.labels import C2, CHANNELS
 from polxr.errors import InputError
 from polxr.io.access.folders import children
 from polxr.io.decoding.band_record import FlatBand, flatten, record_of
-from polxr.io.export.staging import Data, Format
+from polxr.io.export.staging import Data, Format, Stamp
 from polxr.io.formats import envi, polsarpro
 from polxr.io.formats.polsarpro import CONFIG, DUAL_MODES, IMAGE, MASK, QUAD_STEMS, RECORD
+from polxr.io.store.origin import Finished
 
 _STRIP_PIXELS = 2 << 20
 _CODES = {np.dtype(name): code for code, name in envi.TYPES.items()}
@@ -31,7 +32,7 @@ def _check(data: Data) -> None:
     envi.map_fields(geometry_of(data))
 
 
-def _export(data: Data, folder: Path, run: str, _compress: bool) -> None:
+def _export(data: Data, folder: Path, stamp: Stamp, _compress: bool) -> None:
     bands, mode = _as_named(flatten(data), data.attrs)
     rows, columns = bands[0].variable.shape[-2:]
     georeferencing = envi.map_fields(geometry_of(data))
@@ -47,7 +48,7 @@ def _export(data: Data, folder: Path, run: str, _compress: bool) -> None:
     config = {"Nrow": rows, "Ncol": columns, "PolarCase": _case(folder), "PolarType": mode}
     pairs = (f"{name}\n{value}\n" for name, value in config.items())
     (folder / CONFIG).write_text("---------\n".join(pairs), encoding="ascii")
-    (folder / RECORD).write_text(record_of(data, bands, run), encoding="ascii")
+    (folder / RECORD).write_text(record_of(data, bands, stamp), encoding="ascii")
 
 
 def _case(folder: Path) -> str:
@@ -93,11 +94,11 @@ def _write_header(
     (folder / f"{name}.bin.hdr").write_text("\n".join(lines), encoding="utf-8")
 
 
-def _run_of(folder: Path) -> str | None:
+def _finished(folder: Path) -> Finished | None:
     if (record := polsarpro.read_record(folder)) is None:
         return None
-    polsarpro.read(folder)  # checks that every image is whole
-    return record.run
+    data = polsarpro.read(folder)  # checks that every image is whole
+    return Finished(record.content, (folder / RECORD).stat().st_mtime, False, lambda: data)
 
 
 def _objection(folder: Path) -> str | None:
@@ -114,4 +115,4 @@ def _objection(folder: Path) -> str | None:
     return f"also holds {strangers[0]!r}, which is not part of the product" if strangers else None
 
 
-FORMAT = Format("PolSARpro", _check, _export, _run_of, _objection)
+FORMAT = Format("PolSARpro", _check, _export, _finished, _objection)

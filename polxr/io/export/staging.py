@@ -5,7 +5,7 @@ One task then copies that store into the format, and the copy is renamed into pl
 """
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,18 @@ from typing import Any
 import xarray as xr
 from dask.tokenize import tokenize
 
+import polxr
 from polxr.core.execution import run_calls
 from polxr.errors import PolxrError, StorageError, TargetExistsError
 from polxr.io.access.location import Location
 from polxr.io.store import reader
+from polxr.io.store.origin import Finished, Recipe
 from polxr.io.store.template import make_template
 from polxr.io.store.writer import StoreWriter
 
 Data = xr.DataArray | xr.Dataset
+Stamp = Mapping[str, Any]
+"""The fingerprint of the run, polxr's version and the origin, under the keys that a store uses."""
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,10 @@ class Format:
     name: str
     check: Callable[[Data], object]
     """Raises if the format cannot hold the data. Computes nothing."""
-    export: Callable[[Data, Path, str, bool], None]
-    """Takes the data, a new path, a fingerprint to record, and whether to compress."""
-    run_of: Callable[[Path], str | None]
-    """The fingerprint recorded in a whole product."""
+    export: Callable[[Data, Path, Stamp, bool], None]
+    """Takes the data, a new path, a stamp to record, and whether to compress."""
+    finished: Callable[[Path], Finished | None]
+    """The product at this path, if polxr wrote it. Raises if it is not whole."""
     objection: Callable[[Path], str | None]
     """Why what is at this path must never be replaced."""
     sidecars: tuple[str, ...] = ()
@@ -42,10 +46,17 @@ class ExportWriter:
     """Used as a `StoreWriter` is."""
 
     def __init__(
-        self, data: Data, target: Location, form: Format, *, overwrite: bool, compress: bool
+        self,
+        data: Data,
+        target: Location,
+        form: Format,
+        *,
+        overwrite: bool,
+        compress: bool,
+        recipe: Recipe | None = None,
     ) -> None:
         self.target, self.form, self.overwrite, self.compress = target, form, overwrite, compress
-        self.template = make_template(data)
+        self.template = make_template(data, recipe=recipe)
         form.check(data)
         self.run = tokenize(self.template.run, form.name, compress)
         self._work = target.beside("new")
@@ -53,10 +64,14 @@ class ExportWriter:
         self._tiles = StoreWriter(self.template, self.store, overwrite=False)
 
     def is_current(self) -> bool:
+        found = self.finished()
+        return found is not None and found.record.get("run") == self.run
+
+    def finished(self) -> Finished | None:
         try:
-            return self.target.path.exists() and self.form.run_of(self.target.path) == self.run
+            return self.form.finished(self.target.path) if self.target.path.exists() else None
         except (PolxrError, OSError):
-            return False
+            return None
 
     def check(self) -> None:
         path = self.target.path
@@ -91,9 +106,11 @@ class ExportWriter:
             Location.of(leftover).remove()
         # A name of its own, since a worker of a killed run may still be writing another.
         draft = self._work / uuid.uuid4().hex
+        origin = self.template.origin.record()
+        stamp = {"run": self.run, "version": polxr.__version__, "origin": origin}
         run_calls(
             _export,
-            (self.form.export, self.store, draft, self.target, self.run, self.compress),
+            (self.form.export, self.store, draft, self.target, stamp, self.compress),
             [(None, [])],
             name=f"export-{draft.name}",
             description=f"{self.target.name} as {self.form.name}",
@@ -133,10 +150,10 @@ class ExportWriter:
 
 
 def _export(job: tuple[Any, ...], *_: Any) -> None:
-    export, store, draft, target, run, compress = job
+    export, store, draft, target, stamp, compress = job
     try:
         with target.errors("write"):
-            export(reader.read(store), draft.path, run, compress)
+            export(reader.read(store), draft.path, stamp, compress)
     except BaseException:
         draft.remove()
         raise

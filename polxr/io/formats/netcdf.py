@@ -68,9 +68,11 @@ def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
     return as_polarimetric(dataset) if mark is None else as_written(dataset, mark)
 
 
-def run_of(path: Path) -> str | None:
+def record_and_compression(path: Path) -> tuple[dict[str, Any] | None, bool]:
+    """polxr's record, if the file is as polxr wrote it, and whether its images are compressed."""
     with _open(path, decode_cf=False) as stored:
-        return (_mark(path, stored) or {}).get("run")
+        compressed = any(variable.encoding.get("zlib") for variable in stored.variables.values())
+        return _mark(path, stored), compressed
 
 
 def _open(path: Path, **decoding: Any) -> xr.Dataset:
@@ -90,6 +92,7 @@ def _mark(path: Path, dataset: xr.Dataset) -> dict[str, Any] | None:
     try:
         mark = json.loads(dataset.attrs[MARK])
         known = {key: mark[key] for key in ("format", "run", "type", "name")}
+        known |= {key: mark[key] for key in ("version", "origin") if key in mark}
         known |= {key: list(map(str, mark[key])) for key in ("coded", "added")}
         known["variables"] = {
             name: {"dims": list(item["dims"]), "dtype": str(item["dtype"]), "coord": item["coord"]}

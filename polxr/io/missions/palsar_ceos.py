@@ -22,6 +22,7 @@ from polxr.core.sources import Chunks, Region, Source, Stack
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.folders import children, head, listed
 from polxr.io.access.location import Location
+from polxr.io.access.noting import note_file
 from polxr.io.decoding.raw import RawImage
 from polxr.io.decoding.samples import Scaled, ZeroFilled
 from polxr.io.decoding.text import optional_number, parse_number, parse_whole_number, utc_time
@@ -154,6 +155,7 @@ class _Image(Source):
 def _records(leader: Path) -> dict[int, bytes]:
     """The start of the leader's first record of each type, as far as the radiometric one."""
     records: dict[int, bytes] = {}
+    note_file(leader)
     with leader.open("rb") as file:
         start = 0
         for _ in range(16):

@@ -1,7 +1,7 @@
 """What marks a Zarr store as polxr's, and how its chunks are laid out.
 
 The root group's ``polxr`` attribute holds the format version, whether every tile is written,
-a fingerprint of the run, and what is needed to give the data back as it was.
+a fingerprint of the run, its origin, and what is needed to give the data back as it was.
 """
 
 import hashlib
@@ -54,6 +54,14 @@ def seal(root: dict[str, Any]) -> str:
     """A digest of the metadata of all the arrays."""
     arrays = (root.get("consolidated_metadata") or {}).get("metadata")
     return hashlib.sha256(json.dumps(arrays, sort_keys=True).encode()).hexdigest()
+
+
+def is_compressed(store: Location) -> bool:
+    """Whether a finished store of polxr's was written with ``compress=True``."""
+    arrays = (read_root(store) or {})["consolidated_metadata"]["metadata"].values()
+    # Coordinates are always compressed, but only tiles get a checksum too.
+    codecs = (codec for array in arrays for codec in array.get("codecs", ()))
+    return any(codec.get("configuration", {}).get("checksum") for codec in codecs)
 
 
 def is_zarr_file(name: str) -> bool:

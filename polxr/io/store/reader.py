@@ -1,6 +1,5 @@
 """Open Zarr stores: polxr's own as they were written, and any other that xarray reads."""
 
-import json
 import uuid
 from typing import Any
 
@@ -9,10 +8,12 @@ import xarray as xr
 from dask.tokenize import tokenize
 
 from polxr.core.grid_mapping import link_grid_mapping
+from polxr.core.history import State
 from polxr.core.labels import label_index
 from polxr.core.sources import Chunks, Source, lazy
 from polxr.errors import InputError, PolxrError
 from polxr.io.access.location import Entry, Location
+from polxr.io.access.noting import note, state_of
 from polxr.io.decoding.variables import (
     as_polarimetric,
     as_written,
@@ -53,8 +54,9 @@ def read(store: Location, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset
     if mark is not None and files:
         _check_variables(store, mark, files)
     # Without a listing, only polxr's own fingerprint vouches for the content.
-    state = json.dumps(sorted(files.items())) if files else mark or uuid.uuid4().hex
-    token = tokenize(repr(store), state)
+    state = state_of(files) if files else State(str((mark or {}).get("run", uuid.uuid4())), None)
+    note(store, state)
+    token = tokenize(repr(store), state.digest)
     dataset = _open_dataset(store, mark, listed=bool(files))
     for name, variable in list(dataset.variables.items()):
         if name in dataset.dims and variable.ndim == 1:

@@ -23,6 +23,7 @@ from polxr.errors import InputError
 from polxr.io.decoding.variables import as_dataset, contents, identity, tiled_dims
 from polxr.io.store.fingerprint import SourceFiles, identity_of_values
 from polxr.io.store.format import MARK, METADATA_FILES, ROOT, VERSION, ChunkFiles, seal
+from polxr.io.store.origin import Origin, Recipe
 
 
 @dataclass(frozen=True)
@@ -37,16 +38,21 @@ class Template:
     sizes: dict[Hashable, int]
     sources: SourceFiles
     run: str
-    """A fingerprint of the values and their layout."""
+    """A fingerprint of the values, their layout and polxr's version."""
+    origin: Origin
 
     def unfinished_root(self, run: str) -> bytes:
         root = json.loads(self.files[ROOT])
         root["attributes"][MARK] |= {"complete": False, "run": run}
+        # Every tile reads this file before it is written, so it is kept small.
         root.pop("consolidated_metadata", None)
+        del root["attributes"][MARK]["origin"]
         return json.dumps(root, indent=2).encode()
 
 
-def make_template(data: xr.DataArray | xr.Dataset, *, compress: bool = False) -> Template:
+def make_template(
+    data: xr.DataArray | xr.Dataset, *, compress: bool = False, recipe: Recipe | None = None
+) -> Template:
     dataset = _as_dataset(data)
     variables = {
         str(name): variable
@@ -69,16 +75,18 @@ def make_template(data: xr.DataArray | xr.Dataset, *, compress: bool = False) ->
     }
     arrays = {name: variable.data for name, variable in variables.items()}
     sources = SourceFiles.now(place for a in arrays.values() for place in locations_read_by(a))
+    origin = Origin.of(data, recipe)
     run = tokenize(
         json.dumps(root, sort_keys=True),
         sorted(item for item in files.items() if not item[0].endswith(ROOT)),
         {name: identity_of_values(array) for name, array in arrays.items()},
         sources.digests,
+        sorted(origin.revisions.items()),
     )
-    mark |= {"seal": seal(root), "run": run, "complete": True}
+    mark |= {"seal": seal(root), "run": run, "complete": True, "origin": origin.record()}
     files[ROOT] = json.dumps(root, indent=2).encode()
     layouts = {name: _layout(name, files) for name in variables}
-    return Template(files, variables, stored_dims, layouts, tile, sizes, sources, run)
+    return Template(files, variables, stored_dims, layouts, tile, sizes, sources, run, origin)
 
 
 def _as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:

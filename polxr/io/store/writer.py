@@ -7,9 +7,12 @@ it and takes its place only when complete. Every step can be repeated after a cr
 from collections.abc import Collection
 from typing import Any
 
+import polxr
 from polxr.errors import InputError, StorageError, TargetExistsError
 from polxr.io.access.location import TEMPORARY, Location, in_parallel
-from polxr.io.store.format import METADATA_FILES, ROOT, is_zarr_file, read_mark
+from polxr.io.store import reader
+from polxr.io.store.format import METADATA_FILES, ROOT, is_compressed, is_zarr_file, read_mark
+from polxr.io.store.origin import Finished
 from polxr.io.store.template import Template
 
 # In place of a fingerprint, these keep any run from resuming a store.
@@ -30,6 +33,18 @@ class StoreWriter:
         mark = _mark(self.target)
         ours = mark.get("complete") and mark.get("run") == self.template.run
         return bool(ours) and self._first_lacking(self.target) is None
+
+    def finished(self) -> Finished | None:
+        """The whole result that polxr has left at the target, by whatever run."""
+        if not (mark := _mark(self.target)).get("complete"):
+            return None
+        try:
+            data = reader.read(self.target)  # which refuses a store that lacks a chunk
+        except InputError:
+            return None
+        written = (self.target / ROOT).entry()
+        compressed = is_compressed(self.target)
+        return Finished(mark, written.modified if written else None, compressed, lambda: data)
 
     def check(self) -> None:
         """Decide where the tiles go, or refuse the target. Changes nothing."""
@@ -150,7 +165,12 @@ def _state(mark: dict[str, Any]) -> str:
         return "already exists"
     if mark.get("run") == _REPLACING:
         return "is unfinished: a run was interrupted while it replaced the store"
+    if mark.get("version") != polxr.__version__:
+        return (
+            f"is unfinished, and cannot be resumed: polxr {mark.get('version')} began it, and "
+            f"its tiles must not be mixed with those of polxr {polxr.__version__}"
+        )
     return (
-        "is unfinished, and cannot be resumed: its source, its options or polxr's version were "
+        "is unfinished, and cannot be resumed: its source, its steps or their options were "
         "different, or its source was not opened with px.open"
     )

@@ -341,10 +341,10 @@ def test_a_rerun_knows_what_is_current(tmp_path, name):
 
     writing.write_planned(pending(image(1)))
     assert pending(image(1)) == []
-    assert [each.current for each in pending(image(1), stac=True)] == [True]
-    assert [each.current for each in pending(image(2))] == [False]
+    assert [each.data_is_current for each in pending(image(1), stac=True)] == [True]
+    assert [each.data_is_current for each in pending(image(2))] == [False]
     make.truncate(tmp_path / ("out/power.bin" if name == "out" else name), 40)
-    assert [each.current for each in pending(image(1))] == [False]
+    assert [each.data_is_current for each in pending(image(1))] == [False]
 
 
 def test_worker_processes_read_and_write_every_format(tmp_path):

@@ -39,7 +39,9 @@ def test_stores_are_still_written_like_the_sample(compress, tmp_path):
     for chunk in ("scattering/c/0/0/0", "scattering/c/0/0/1"):
         content = (store / chunk).read_bytes()
         assert (Zstd().decode(content) if compress else content) == (SAMPLE / chunk).read_bytes()
-    assert mark(store) == mark(SAMPLE)
+    written = mark(store)
+    assert written.pop("origin") == {"steps": None, "revisions": {}, "sources": {}}
+    assert written == mark(SAMPLE)
 
 
 def names(store):

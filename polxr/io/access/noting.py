@@ -1,0 +1,48 @@
+"""Note the files that a reader consults, so that a later run can tell whether any has changed."""
+
+import contextlib
+import hashlib
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
+from pathlib import Path
+
+from polxr.core.history import State
+from polxr.io.access.location import Entry, Location
+
+_noted: ContextVar[dict[str, State] | None] = ContextVar("noted", default=None)
+
+
+@contextlib.contextmanager
+def noting() -> Iterator[dict[str, State]]:
+    """Collect the state of every place that is noted within."""
+    states: dict[str, State] = {}
+    previous = _noted.set(states)
+    try:
+        yield states
+    finally:
+        _noted.reset(previous)
+
+
+def note(place: Location, state: State) -> None:
+    if (states := _noted.get()) is not None:
+        states[repr(place)] = state
+
+
+def note_file(path: Path | str) -> None:
+    """Note a header, or another local file that values depend on, if it exists."""
+    if _noted.get() is not None and (entry := (place := Location.of(path)).entry()):
+        note(place, state_of({"": entry}))
+
+
+def state_of(files: Mapping[str, Entry]) -> State:
+    """The state of a file, named '', or of the files of a store.
+
+    Products keep these digests, so a later version must make the same ones.
+    """
+    lines = (f"{name}\t{entry.size}\t{entry.version}" for name, entry in sorted(files.items()))
+    times = [entry.modified for entry in files.values() if entry.modified is not None]
+    return State(digest_of("\n".join(lines)), max(times, default=None))
+
+
+def digest_of(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:16]

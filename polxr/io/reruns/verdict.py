@@ -1,0 +1,51 @@
+"""Tell whether a finished product is up to date, whichever version of polxr made it."""
+
+import xarray as xr
+
+import polxr
+from polxr.io.access.noting import digest_of
+from polxr.io.reruns.likeness import first_difference
+from polxr.io.store.origin import Finished, Origin
+
+
+def why_out_of_date(
+    found: Finished, data: xr.DataArray | xr.Dataset, wanted: Origin, *, compress: bool
+) -> str | None:
+    """Why `found` cannot stand for `data`, although their runs' fingerprints differ. Or None."""
+    if found.compressed != compress:
+        return "it is compressed" if found.compressed else "it is not compressed"
+    if found.steps and wanted.steps:
+        if found.steps != wanted.steps:
+            return "it was made from other inputs, or by other steps or options"
+    elif found.version == polxr.__version__:
+        # There is no recipe to compare, and within one version the fingerprints have decided.
+        unexplained = "it was made from other data, or by other steps or options"
+        return _corrected_method(found, wanted) or _changed_source(found, wanted) or unexplained
+    elif difference := first_difference(found.read(), data):
+        return f"it differs in {difference}"
+    return _corrected_method(found, wanted) or _changed_source(found, wanted)
+
+
+def _corrected_method(found: Finished, wanted: Origin) -> str | None:
+    for name in sorted({*found.revisions, *wanted.revisions}):
+        then, now = found.revisions.get(name, 1), wanted.revisions.get(name, 1)
+        if then != now:
+            return (
+                f"polxr {found.version} made it with revision {then} of {name}, and the results "
+                f"of revision {now} are different"
+            )
+    return None
+
+
+def _changed_source(found: Finished, wanted: Origin) -> str | None:
+    recorded = dict(found.sources)
+    for place, state in wanted.sources.items():
+        if (digest := recorded.pop(digest_of(place), None)) is not None:
+            if digest != state.digest:
+                return f"{place} has changed since it was made"
+        elif found.version == polxr.__version__:
+            return f"it was made without {place}"
+        # An earlier version may have read a file without noting it. Only its age can tell.
+        elif state.modified and found.modified and state.modified > found.modified:
+            return f"{place} is newer"
+    return "it was made from files that are no longer among its sources" if recorded else None

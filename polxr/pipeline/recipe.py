@@ -1,0 +1,66 @@
+"""What a pipeline asks of one product, in a form that every version of polxr writes alike."""
+
+import dataclasses
+import json
+from typing import Any
+
+import numpy as np
+
+from polxr.io.access.noting import digest_of
+from polxr.io.store.origin import Recipe
+from polxr.pipeline.definition import Job, Output, Pipeline
+from polxr.pipeline.scenes import Scene
+from polxr.pipeline.steps import Step
+
+
+def recipe_of(pipeline: Pipeline, job: Job, output: Output) -> Recipe:
+    """The recipe of `output`. Products keep its digest, so what goes into that must not change."""
+    steps = [*pipeline.before, *pipeline.after, *output.steps]
+    # Until the scenes are combined, a step's options can name a file for each scene.
+    each_scene = pipeline.before if pipeline.after else steps
+    is_stack = any(step.method.name == "stack" for step in pipeline.after)
+    facts = {
+        "open": {k: v for k, v in pipeline.open_options.items() if k != "storage_options"},
+        "scenes": [_scene(pipeline, scene, each_scene, is_stack) for scene in job.scenes],
+        "steps": [_step(pipeline, step, None) for step in steps[len(each_scene) :]],
+    }
+    revisions = {step.method.name: step.method.revision for step in steps}
+    return Recipe(digest_of(json.dumps(_canonical(facts), sort_keys=True, default=str)), revisions)
+
+
+def _scene(pipeline: Pipeline, scene: Scene, steps: list[Step], is_stack: bool) -> dict[str, Any]:
+    return {
+        "channels": list(scene.source) if isinstance(scene.source, dict) else None,
+        "places": [repr(place) for place in scene.locations],
+        "times": [_time(scene.time), _time(scene.named_date)] if is_stack else None,
+        "steps": [_step(pipeline, step, scene) for step in steps],
+    }
+
+
+def _time(time: np.datetime64 | None) -> str:
+    return "None" if time is None else str(np.datetime_as_string(time, unit="ns"))
+
+
+def _step(pipeline: Pipeline, step: Step, scene: Scene | None) -> list[Any]:
+    """An option at its default is left out, as it would be if a later version had added it."""
+    defaults = {name: option.default for name, option in step.method.options.items()}
+    options = {
+        name: value
+        for name, value in step.options.items()
+        if name not in defaults or value != defaults[name]
+    }
+    arrays = {name: repr(pipeline.paths.locate(text, scene)) for name, text in step.arrays.items()}
+    return [step.method.name, options | arrays]
+
+
+def _canonical(value: Any) -> Any:
+    """`value` in JSON's types, with 4.0 as 4."""
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {str(key): _canonical(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_canonical(item) for item in value]
+    if isinstance(value, complex):
+        return _canonical({"real": value.real, "imag": value.imag})
+    return int(value) if isinstance(value, float) and value.is_integer() else value
