@@ -53,7 +53,7 @@ def _parts(value: Any) -> list[Any] | None:
 
 def _globals(function: FunctionType) -> list[Any]:
     """The values that a function takes from its own module, and from any that it names."""
-    if declaration := getattr(function, "__wrapped__", None):
+    if isinstance(declaration := getattr(function, "__wrapped__", None), FunctionType):
         # A primitive, whose instructions may use any constant of the module that declares it.
         return [item for item in declaration.__globals__.items() if _is_constant(*item)]
     names = names_in(function.__code__)

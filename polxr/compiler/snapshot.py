@@ -6,6 +6,7 @@ it was asked for, and its digest tells a corrected function from the one that be
 """
 
 import builtins
+import copy
 import functools
 import hashlib
 import io
@@ -19,7 +20,6 @@ from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from polxr.compiler.cache_key import names_in
 
@@ -28,16 +28,27 @@ _LIBRARY_FOLDERS = (
     *site.getsitepackages(),
     site.getusersitepackages(),
 )
+_NUMBA_FUNCTION = "CPUDispatcher"  # known by its name, so that Numba need not be imported
 _COPIED = " (copy)"  # in the name of a module, so that it is pickled whole and not by its name
 
 
 class Snapshot:
-    """A function and its `options`. Two snapshots are equal if they would do the same."""
+    """A function and its `options`. Two snapshots are equal if they would do the same.
 
-    def __init__(self, function: FunctionType, options: Mapping[str, Any] | None = None) -> None:
+    One that is taken `for_compiling` has the Python source of each ``numba.njit`` helper in its
+    place, since the machine code that such a helper holds may be older than its constants.
+    """
+
+    def __init__(
+        self,
+        function: FunctionType,
+        options: Mapping[str, Any] | None = None,
+        *,
+        for_compiling: bool = False,
+    ) -> None:
         package = str(function.__module__).partition(".")[0]
         is_users = functools.partial(_is_users, package)
-        copier = _Copier(is_users)
+        copier = _Copier(is_users, for_compiling)
         self.function, self.options = copier.function(function), copier.value(dict(options or {}))
         self.functions = list(copier.functions.values())
         """The function itself, and then the user's helpers that it calls."""
@@ -80,7 +91,7 @@ def _is_users(package: str, item: FunctionType | ModuleType | type) -> bool:
     return not str(file).startswith(_LIBRARY_FOLDERS)
 
 
-def _used(space: Mapping[str, Any], code: CodeType) -> dict[str, Any]:
+def _named_by(space: Mapping[str, Any], code: CodeType) -> dict[str, Any]:
     """The entries of a module's `space` that `code` may ask for."""
     return {name: space[name] for name in names_in(code) if name in space}
 
@@ -96,8 +107,9 @@ def _enclosed(function: FunctionType) -> list[Any]:
 
 
 class _Copier:
-    def __init__(self, is_users: Callable[[Any], bool]) -> None:
-        self.is_users = is_users
+    def __init__(self, is_users: Callable[[Any], bool], for_compiling: bool) -> None:
+        self.is_users, self.for_compiling = is_users, for_compiling
+        self._objects: dict[int, Any] = {}  # deepcopy's memo, so that one object gets one copy
         self.functions: dict[FunctionType, FunctionType] = {}
         self._modules: dict[tuple[ModuleType, CodeType], ModuleType] = {}
 
@@ -108,31 +120,42 @@ class _Copier:
         space = {"__builtins__": builtins, "__name__": original.__module__}
         cells = tuple(CellType() for _ in code.co_freevars)
         # Noted before it is filled in, since a function may call itself.
-        copy = self.functions[original] = FunctionType(code, space, original.__name__, None, cells)
-        space.update(self.value(_used(original.__globals__, code), code))
+        function = self.functions[original] = FunctionType(
+            code, space, original.__name__, None, cells
+        )
+        space.update(self.value(_named_by(original.__globals__, code), code))
         for cell, value in zip(cells, _enclosed(original), strict=True):
             cell.cell_contents = self.value(value, code)
-        copy.__defaults__ = self.value(original.__defaults__, code)
-        copy.__kwdefaults__ = self.value(original.__kwdefaults__, code)
-        return copy
+        function.__defaults__ = self.value(original.__defaults__, code)
+        function.__kwdefaults__ = self.value(original.__kwdefaults__, code)
+        return function
 
-    def value(self, value: Any, user: CodeType | None = None) -> Any:
-        """A copy of `value` for the code `user`. An object of any other class is shared."""
-        if isinstance(value, FunctionType) and self.is_users(value):
-            return self.function(value)
-        if isinstance(value, ModuleType) and user and self.is_users(value):
-            return self._module(value, user)
+    def value(self, value: Any, caller: CodeType | None = None) -> Any:
+        """A copy of `value`. Of a module, only what the code of `caller` names is copied."""
+        if isinstance(value, FunctionType):
+            is_method = hasattr(value, "declaration")
+            return self.function(value) if self.is_users(value) and not is_method else value
+        if isinstance(value, ModuleType):
+            return self._module(value, caller) if caller and self.is_users(value) else value
+        if type(value).__name__ == _NUMBA_FUNCTION:
+            return self.function(value.py_func) if self.for_compiling else value
+        if type(value) is functools.partial:
+            function, args, keywords = self.value((value.func, value.args, value.keywords))
+            return functools.partial(function, *args, **keywords)
         if type(value) is dict:
-            return {key: self.value(item, user) for key, item in value.items()}
+            return {key: self.value(item, caller) for key, item in value.items()}
         if type(value) in (list, tuple):
-            return type(value)(self.value(item, user) for item in value)
-        return value.copy() if type(value) in (np.ndarray, set) else value
+            return type(value)(self.value(item, caller) for item in value)
+        try:
+            return copy.deepcopy(value, self._objects)
+        except Exception:  # whatever an object raises that cannot be copied, such as a lock
+            return value
 
-    def _module(self, original: ModuleType, user: CodeType) -> ModuleType:
-        if (original, user) not in self._modules:
-            copy = self._modules[original, user] = ModuleType(original.__name__ + _COPIED)
-            vars(copy).update(self.value(_used(vars(original), user), user))
-        return self._modules[original, user]
+    def _module(self, original: ModuleType, caller: CodeType) -> ModuleType:
+        if (original, caller) not in self._modules:
+            module = self._modules[original, caller] = ModuleType(original.__name__ + _COPIED)
+            vars(module).update(self.value(_named_by(vars(original), caller), caller))
+        return self._modules[original, caller]
 
 
 def _digest(value: Any, is_users: Callable[[Any], bool]) -> str:
@@ -166,7 +189,7 @@ class _Describer(pickle.Pickler):
         if isinstance(value, FunctionType | ModuleType | type):
             return self._definition(value)
         # numba.njit and functools.cache do not change what a function gives.
-        if type(value).__name__ in ("CPUDispatcher", "_lru_cache_wrapper"):
+        if type(value).__name__ in (_NUMBA_FUNCTION, "_lru_cache_wrapper"):
             return [value.__wrapped__]
         return None
 
@@ -181,8 +204,10 @@ class _Describer(pickle.Pickler):
         self._seen[value] = len(self._seen)
         if isinstance(value, FunctionType):
             code, defaults = value.__code__, (value.__defaults__, value.__kwdefaults__)
-            return code, defaults, _enclosed(value), _used(value.__globals__, code)
-        members = {name: item for name, item in vars(value).items() if _says_something(name, item)}
+            return code, defaults, _enclosed(value), _named_by(value.__globals__, code)
+        members = {
+            name: item for name, item in vars(value).items() if _is_written_by_user(name, item)
+        }
         if isinstance(value, ModuleType):
             return members
         if hasattr(value, "_field_defaults"):  # a named tuple, whose other members are made for it
@@ -190,6 +215,6 @@ class _Describer(pickle.Pickler):
         return value.__name__, value.__bases__, members
 
 
-def _says_something(name: str, member: Any) -> bool:
+def _is_written_by_user(name: str, member: Any) -> bool:
     """Whether a member of a class or a module is the user's, and not Python's bookkeeping."""
     return isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))

@@ -4,6 +4,7 @@ import functools
 from typing import Any, NamedTuple
 
 from polxr.compiler import cache
+from polxr.compiler.formula_faults import check_instructions
 from polxr.compiler.pixelwise import PixelKernel
 from polxr.compiler.snapshot import Snapshot
 
@@ -17,6 +18,7 @@ class UserKernel(PixelKernel):
     def __init__(
         self, snapshot: Snapshot, matrix: type, options: tuple[type, ...], results: Results
     ) -> None:
+        check_instructions(snapshot)
         self.snapshot, self.formula = snapshot, snapshot.function
         self.__qualname__ = snapshot.function.__name__
         self.input, self.options, self.output = matrix, list(options), layout_of(results)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from polxr.core.sources import locations_read_by
 
-_INPUTS, _STATES = "polxr_inputs", "polxr_states"  # keys of an array's encoding
+_INPUTS, _STATES = "polxr_inputs", "polxr_states"
 
 HISTORY = "polxr_history"
 """The attribute that lists, as JSON, the methods and options that made a result."""
@@ -56,14 +56,33 @@ def with_inputs(result: Any, arguments: list[Any]) -> Any:
 def with_states(result: Any, *states: Mapping[str, State]) -> Any:
     """Remember, in place, how each place that `result` depends on was when it was opened."""
     merged = {place: state for each in states for place, state in each.items()}
-    if merged and isinstance(result, xr.DataArray | xr.Dataset):
+    if not merged or not isinstance(result, xr.DataArray | xr.Dataset):
+        return result
+    # In the Dask graph where there is one: xarray's arithmetic keeps that, and its writers refuse
+    # an encoding with keys that they do not know.
+    arrays = _dask_arrays(result)
+    for array in arrays:
+        setattr(array.dask.layers[array.name], _STATES, merged)
+    if not arrays:
         result.encoding = result.encoding | {_STATES: merged}
     return result
 
 
 def states_behind(data: xr.DataArray | xr.Dataset) -> dict[str, State]:
-    """The states that `data` remembers. Most of xarray's own operations forget them."""
-    return dict(data.encoding.get(_STATES, {}))
+    """The states that `data` remembers. Computing or persisting lazy data forgets them."""
+    layers = (layer for array in _dask_arrays(data) for layer in array.dask.layers.values())
+    # The variables of one result share one mapping, which for a mosaic is large.
+    found = {id(each): each for layer in layers if (each := getattr(layer, _STATES, None))}
+    states = dict(data.encoding.get(_STATES, {}))
+    for each in found.values():
+        states |= each
+    return states
+
+
+def _dask_arrays(data: xr.DataArray | xr.Dataset) -> list[Any]:
+    arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    held: list[Any] = [array.variable._data for array in arrays]  # .data would read a lazy file
+    return [array for array in held if hasattr(getattr(array, "dask", None), "layers")]
 
 
 def files_behind(data: xr.DataArray | xr.Dataset) -> list[str]:

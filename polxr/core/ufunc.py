@@ -19,7 +19,7 @@ from polxr.core.declaration import Method
 from polxr.core.labels import T3, label_index
 from polxr.core.sources import Region, Source, lazy, source_of
 from polxr.core.tiles import Mapped
-from polxr.errors import InputError
+from polxr.errors import InputError, suggestion
 from polxr.kernels.windows.blocks import real_dtype
 
 _ORDER = f"the nine real elements of T in the order {', '.join(T3)}"
@@ -49,7 +49,9 @@ class Ufunc:
         """The core dimensions with the default options, in NumPy's notation."""
         return _signature(_outputs(self._method, np.dtype("f4")))
 
-    def __call__(self, elements: Any, /, **options: Any) -> Any:
+    def __call__(self, elements: Any, /, *more: Any, **options: Any) -> Any:
+        if more:
+            raise TypeError(f"ufuncs.{self.__name__} takes one array. Give options by name.")
         array = _checked(elements, self.__name__)
         outputs = self._outputs(real_dtype(array.dtype), options)
         results: list[Any]
@@ -67,6 +69,10 @@ class Ufunc:
                 f"ufuncs.{self.__name__} takes no {averaging[0]}=, since it sees one matrix at a "
                 f"time. Average first, with px.coherency({averaging[0]}=)."
             )
+        _, *known = self.__signature__.parameters
+        if unknown := [name for name in options if name not in known]:
+            advice = suggestion(unknown[0], known)
+            raise TypeError(f"ufuncs.{self.__name__} has no option {unknown[0]!r}. {advice}")
         hashable = all(isinstance(value, Hashable) for value in options.values())
         return (_outputs if hashable else _outputs.__wrapped__)(self._method, dtype, **options)
 
@@ -93,6 +99,11 @@ named tuple of arrays, or one array if the method gives one
     The variables of ``polxr.{name}``, in their order, with any axes of their own last. They are in
     double precision if `elements` is, and lazy if it is a Dask array. A matrix with an element
     that is not finite gives NaN.
+
+Notes
+-----
+Give ``output_dtypes`` to ``xarray.apply_ufunc`` and ``dask.array.apply_gufunc``. Without it, Dask
+tries the function on an axis of length one, which is refused.
 """
 
 

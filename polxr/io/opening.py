@@ -10,7 +10,7 @@ from polxr.core.sources import Chunks
 from polxr.errors import InputError, MissingFileError, suggestion
 from polxr.io.access.folders import children, listed
 from polxr.io.access.location import Location
-from polxr.io.access.noting import note_file, noting
+from polxr.io.access.source_states import note_file, noting
 
 # Each module has ``recognise(location)``, giving what its ``read`` takes or None, and
 # ``read(found, *, chunks, ...)``. They are tried in order, and imported only when reached.

@@ -15,7 +15,7 @@ from polxr.compiler.pixelwise import fields, plane_count
 from polxr.compiler.snapshot import Snapshot
 from polxr.compiler.user_kernel import Results, layout_of, user_kernel
 from polxr.core.declaration import Method, run_declared
-from polxr.core.labels import DUAL, QUAD
+from polxr.core.labels import DUAL, QUAD, grid_dims
 from polxr.core.mapping import map_kernel, unpack, window_mean
 from polxr.core.per_pixel import map_pixels
 from polxr.core.windowing import Window
@@ -25,7 +25,7 @@ from polxr.kernels.windows.numpy_formula import planes_of_formula
 
 _MATRICES = {"T3": (Coherency, QUAD), "C3": (Covariance, QUAD), "C2": (DualCovariance, DUAL)}
 _OPTION_TYPES = {"b": bool, "i": int, "u": int, "f": float, "c": complex}
-_VALUE = "value"  # the field that holds the result of a formula that gives only one
+_VALUE = "only_value"  # the field that holds the result of a formula that gives only one
 
 
 def formula(
@@ -47,8 +47,9 @@ def formula(
         The matrix that `function` takes. The method makes it from whatever the data holds.
     compile : bool
         With True, `function` is compiled, and works on single numbers. With False it runs as it
-        is, on many pixels at once: the matrix is a complex NumPy array of shape (pixel, row,
-        column) with the same attributes, and each result is an array of shape (pixel,).
+        is, on part of a tile at a time: the matrix is a complex NumPy array of shape (pixel, row,
+        column) with the same attributes, and each result is an array of shape (pixel,). It must
+        treat each pixel by itself.
 
     Returns
     -------
@@ -73,7 +74,7 @@ def formula(
 
     def method(*args: Any, **kwargs: Any) -> Any:
         # Taken anew for each call, so that a changed constant or helper counts.
-        snapshot = Snapshot(function)
+        snapshot = Snapshot(function, for_compiling=compile)
         current = dataclasses.replace(declared, revision=snapshot.digest)
         return run_declared(current, functools.partial(_apply, described, snapshot), args, kwargs)
 
@@ -83,7 +84,7 @@ def formula(
     method.__signature__ = signature = _signature_of(function)  # type: ignore[attr-defined]
     del method.__wrapped__  # type: ignore[attr-defined]
     method.__annotations__ = dict.fromkeys(signature.parameters, Any)
-    declared = Method(method, name, accepts, raster=True)
+    method.declaration = declared = Method(method, name, accepts, raster=True)  # type: ignore[attr-defined]
     return method
 
 
@@ -103,11 +104,18 @@ def _results_of(function: FunctionType) -> tuple[Results, bool]:
         scope = inspect.getclosurevars(function).nonlocals
         annotation = eval(annotation, function.__globals__, dict(scope))
     if not hasattr(annotation, "_fields"):
-        return ((_VALUE, complex if annotation is complex else float),), False
-    # Whatever is not complex is taken as real, so np.ndarray and int will do as annotations too.
+        return ((_VALUE, _number_type(annotation)),), False
     kinds = fields(annotation)
     names = annotation._fields
-    return tuple((name, complex if kinds.get(name) is complex else float) for name in names), True
+    return tuple((name, _number_type(kinds.get(name))) for name in names), True
+
+
+def _number_type(annotation: Any) -> type:
+    """Whatever is not complex is taken as real, so that np.ndarray and int will do too."""
+    is_complex = isinstance(annotation, type) and issubclass(
+        annotation, complex | np.complexfloating
+    )
+    return complex if is_complex else float
 
 
 def _signature_of(function: FunctionType) -> inspect.Signature:
@@ -119,6 +127,8 @@ def _signature_of(function: FunctionType) -> inspect.Signature:
         if option.kind in (option.VAR_POSITIONAL, option.VAR_KEYWORD):
             raise InputError(f"{function.__name__} must name each parameter, so not {option}.")
     for option in parameters[1:]:
+        if option.kind is option.POSITIONAL_ONLY:
+            raise InputError(f"The option {option.name!r} must be one that can be given by name.")
         if option.name in ("data", "window"):
             raise InputError(
                 f"{function.__name__} cannot have an option named {option.name!r}: the method "
@@ -133,6 +143,12 @@ def _signature_of(function: FunctionType) -> inspect.Signature:
 def _apply(
     formula: _Formula, snapshot: Snapshot, /, data: xr.DataArray, *, window: Window, **options: Any
 ) -> xr.DataArray | xr.Dataset:
+    taken = {*grid_dims(data), *data.coords}
+    if clash := next((name for name, _ in formula.results if name in taken), None):
+        raise InputError(
+            f"{formula.name} has a result named {clash!r}, but so is a dimension or a coordinate "
+            "of the data. Rename the result."
+        )
     if formula.compile:
         result = _compiled(formula, snapshot, data, window, options)
     else:

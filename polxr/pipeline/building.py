@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import polxr as px
+from polxr.core.history import states_behind, with_states
 from polxr.core.labels import image_plane
 from polxr.errors import InputError
 from polxr.io.writing import Product
@@ -65,6 +66,7 @@ class Builder:
     def _argument(self, scene: Scene | None, text: str) -> Any:
         array = px.open(self.pipeline.paths.locate(text, scene))
         if not image_plane(array) and array.nbytes < 1e6:
-            return array.compute()  # a few numbers, such as a calibration: a dry run reads them too
+            # A few numbers, such as a calibration. A dry run reads them too.
+            return with_states(array.compute(), states_behind(array))
         self.stages.append(array)
         return array

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from polxr.io.access.noting import digest_of
+from polxr.io.access.source_states import digest_of
 from polxr.io.store.origin import Recipe
 from polxr.pipeline.definition import Job, Output, Pipeline
 from polxr.pipeline.scenes import Scene

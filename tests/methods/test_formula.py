@@ -5,7 +5,7 @@ import math
 import pickle
 import subprocess
 import sys
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import NamedTuple
 
 import dask
@@ -153,6 +153,8 @@ def helper(x):
 def mine(t):
     x = helper(t.t11)
     {formula}
+import polxr as px
+other = px.formula(helper)
 """
 
 
@@ -166,6 +168,11 @@ def mine(t):
         ("formula", "assert x > 0; return x", "cannot raise or assert"),
         ("formula", "return t.t12", "-> complex"),
         ("formula", "return x, x", "NamedTuple"),
+        ("formula", "print(x); return x", "cannot print"),
+        ("formula", "return x * 10 ** -int(x)", "whole numbers"),
+        ("formula", "return x * pow(10, -int(x))", "whole numbers"),
+        ("formula", "return other(t)", "other takes a whole scene"),
+        ("helper", "return y * int(y) ** -1", "whole numbers"),
         ("helper", "return np.zeros(3)[0]", "makes an array"),
         ("helper", "return missing(y)", "'missing' is not defined"),
         ("helper", "return y.shape[0]", "Unknown attribute 'shape'"),
@@ -181,6 +188,47 @@ def test_a_formula_that_cannot_compile_is_told_its_line(where, line, cause, tmp_
     assert f"line {4 if where == 'helper' else 7} of {tmp_path / 'faulty.py'}" in first
     assert cause in first
     assert quoted.strip() == line
+
+
+def test_a_variable_that_may_have_no_value_is_not_taken_for_zero():
+    def sometimes(t):
+        if t.t11 > 1e9:
+            level = 1.0
+        return level
+
+    with pytest.raises(px.PolxrError, match="level may have no value"):
+        px.formula(sometimes)(scene())
+
+
+def test_powers_that_python_and_numba_agree_on_compile():
+    method = px.formula(lambda t, n=2: n**2 * 10.0**-n + t.t11**n)
+    assert_allclose(method(px.scattering(hh=2, hv=0, vv=2)), 0.04 + 64, rtol=1e-15)
+
+
+def test_a_lazy_result_keeps_the_objects_of_its_call():
+    model, results = SimpleNamespace(), []
+    method = px.formula(lambda t, given: model.gain * given.gain + 0 * t.t11, compile=False)
+    for model.gain in (1, 2, 3):
+        results.append(method(px.simulate.plate().expand_dims(range=1).chunk(), given=model))
+    assert_array_equal(np.ravel(dask.compute(*results)), [1, 4, 9])
+
+
+def test_a_numba_helper_is_compiled_with_todays_constants():
+    exec(
+        "import numba\nG = 2.0\nh = numba.njit(lambda x: G * x)\nf = lambda t: h(1.0)", names := {}
+    )
+    assert names["h"](1.0) == 2
+    names["G"] = 3.0
+    assert px.formula(names["f"])(px.simulate.plate()) == 3
+
+
+class Place(NamedTuple):
+    x: float
+    power: float
+
+
+def place(t) -> Place:
+    return Place(t.t11, t.t22)
 
 
 @pytest.mark.parametrize(
@@ -205,6 +253,7 @@ def test_a_numpy_result_of_the_wrong_form_is_refused(function, message):
         (lambda: px.formula(lambda: 1), "first parameter"),
         (lambda: px.formula(lambda t, window=3: 1), "'window'"),
         (lambda: px.formula(lambda t, **more: 1), "name each parameter"),
+        (lambda: px.formula(place)(scene()), "result named 'x'"),
         (lambda: px.formula(parts)(scene(), gain="high"), "compile=False"),
         (lambda: px.formula(parts)(scene(), gian=2), "Did you mean 'gain'"),
     ],

@@ -14,7 +14,7 @@ from stores import contents
 
 import polxr as px
 from polxr.io.access.location import Entry
-from polxr.io.access.noting import state_of
+from polxr.io.access.source_states import state_of
 from polxr.pipeline import steps
 from polxr.pipeline.definition import load_pipeline
 from polxr.pipeline.recipe import recipe_of
@@ -237,6 +237,24 @@ def test_a_new_product_notices_what_its_labels_do_not_show(cli, tmp_path, upgrad
     batch.pipeline.write_text(text % "ten.zarr")
     make.edit(folder / "s11.bin.hdr", "byte order = 0", "byte order = 1")
     assert "s11.bin.hdr has changed" in batch.run(exits=1)
+
+
+def test_a_new_product_notices_a_changed_option_file(new, upgrade):
+    px.write(xr.DataArray(10.0), angle := new.folder / "angle.zarr")
+    new.only("powers.zarr")
+    make.edit(new.pipeline, "  - coherency", "  - rotate: {angle: angle.zarr}\n  - coherency")
+    new.run("--overwrite")
+    upgrade()
+    new.run()
+    px.write(xr.DataArray(20.0), angle, overwrite=True)
+    set_time(angle, LONG_AGO)
+    assert "angle.zarr has changed" in new.run(exits=1)
+
+
+def test_opening_adds_nothing_to_an_encoding_that_xarray_would_refuse(tmp_path):
+    scene = px.open(make.polsarpro_folder(tmp_path / "C3", make.covariance()))
+    scene.to_netcdf(tmp_path / "a.nc", engine="h5netcdf", encoding={scene.name: scene.encoding})
+    assert xr.load_dataarray(tmp_path / "a.nc", engine="h5netcdf").equals(scene)
 
 
 def test_a_mosaic_is_kept_until_a_scene_joins_it(new, upgrade):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from polxr.errors import InputError
 from polxr.io.access.location import Location
-from polxr.io.access.noting import note_file
+from polxr.io.access.source_states import note_file
 
 LIMIT = 16 << 20
 

@@ -13,7 +13,7 @@ from polxr.core.sources import Reading, Region, Source
 from polxr.errors import InputError
 from polxr.io.access.folders import TIFF, head, listed
 from polxr.io.access.location import Location, local_entry
-from polxr.io.access.noting import note_file
+from polxr.io.access.source_states import note_file
 from polxr.io.decoding import gdal
 from polxr.io.decoding.bands import Band, parse
 

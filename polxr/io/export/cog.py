@@ -22,7 +22,7 @@ from polxr.io.decoding.band_record import FlatBand, Record, flatten, images_in, 
 from polxr.io.decoding.tiff import DOMAIN, RECORD, is_tiff, quietly_open, read_tiff
 from polxr.io.export.staging import Data, Format, Stamp
 from polxr.io.formats import geotiff
-from polxr.io.store.origin import Finished
+from polxr.io.store.origin import FinishedProduct
 
 _WINDOW_SAMPLES = 1 << 20
 _CACHE_BYTES = 64 << 20
@@ -175,13 +175,13 @@ def _summed(plane: np.ndarray) -> np.ndarray:
     return rows[:, ::2] + rows[:, 1::2]
 
 
-def _finished(path: Path) -> Finished | None:
+def _finished(path: Path) -> FinishedProduct | None:
     if not (record := read_tiff(path).record):
         return None
     with quietly_open(path) as file:
         compressed = file.compression is not None
     content, modified = Record(record, path).content, path.stat().st_mtime
-    return Finished(content, modified, compressed, partial(geotiff.read, path))
+    return FinishedProduct(content, modified, compressed, partial(geotiff.read, path))
 
 
 def _objection(path: Path) -> str | None:

@@ -16,7 +16,7 @@ from polxr.core.tiles import tiles_of
 from polxr.io.decoding.variables import as_dataset, contents, identity, read_variable, tiled_dims
 from polxr.io.export.staging import Data, Format, Stamp
 from polxr.io.formats import netcdf
-from polxr.io.store.origin import Finished
+from polxr.io.store.origin import FinishedProduct
 
 _MOST_CHUNK = 1024
 _STORED_AS = {"bool": np.dtype("i1"), "float16": np.dtype("f4")}  # netCDF lacks these
@@ -105,11 +105,11 @@ def _storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(key): storable(value) for key, value in attrs.items() if key != "_FillValue"}
 
 
-def _finished(path: Path) -> Finished | None:
+def _finished(path: Path) -> FinishedProduct | None:
     record, compressed = netcdf.record_and_compression(path)
     if record is None:
         return None
-    return Finished(record, path.stat().st_mtime, compressed, partial(netcdf.read, path))
+    return FinishedProduct(record, path.stat().st_mtime, compressed, partial(netcdf.read, path))
 
 
 def _objection(path: Path) -> str | None:

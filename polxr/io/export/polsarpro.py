@@ -16,7 +16,7 @@ from polxr.io.decoding.band_record import FlatBand, flatten, record_of
 from polxr.io.export.staging import Data, Format, Stamp
 from polxr.io.formats import envi, polsarpro
 from polxr.io.formats.polsarpro import CONFIG, DUAL_MODES, IMAGE, MASK, QUAD_STEMS, RECORD
-from polxr.io.store.origin import Finished
+from polxr.io.store.origin import FinishedProduct
 
 _STRIP_PIXELS = 2 << 20
 _CODES = {np.dtype(name): code for code, name in envi.TYPES.items()}
@@ -94,11 +94,11 @@ def _write_header(
     (folder / f"{name}.bin.hdr").write_text("\n".join(lines), encoding="utf-8")
 
 
-def _finished(folder: Path) -> Finished | None:
+def _finished(folder: Path) -> FinishedProduct | None:
     if (record := polsarpro.read_record(folder)) is None:
         return None
     data = polsarpro.read(folder)  # checks that every image is whole
-    return Finished(record.content, (folder / RECORD).stat().st_mtime, False, lambda: data)
+    return FinishedProduct(record.content, (folder / RECORD).stat().st_mtime, False, lambda: data)
 
 
 def _objection(folder: Path) -> str | None:

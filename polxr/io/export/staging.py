@@ -18,7 +18,7 @@ from polxr.core.execution import run_calls
 from polxr.errors import PolxrError, StorageError, TargetExistsError
 from polxr.io.access.location import Location
 from polxr.io.store import reader
-from polxr.io.store.origin import Finished, Recipe
+from polxr.io.store.origin import FinishedProduct, Recipe
 from polxr.io.store.template import make_template
 from polxr.io.store.writer import StoreWriter
 
@@ -34,7 +34,7 @@ class Format:
     """Raises if the format cannot hold the data. Computes nothing."""
     export: Callable[[Data, Path, Stamp, bool], None]
     """Takes the data, a new path, a stamp to record, and whether to compress."""
-    finished: Callable[[Path], Finished | None]
+    finished: Callable[[Path], FinishedProduct | None]
     """The product at this path, if polxr wrote it. Raises if it is not whole."""
     objection: Callable[[Path], str | None]
     """Why what is at this path must never be replaced."""
@@ -67,7 +67,7 @@ class ExportWriter:
         found = self.finished()
         return found is not None and found.record.get("run") == self.run
 
-    def finished(self) -> Finished | None:
+    def finished(self) -> FinishedProduct | None:
         try:
             return self.form.finished(self.target.path) if self.target.path.exists() else None
         except (PolxrError, OSError):

@@ -22,7 +22,7 @@ from polxr.core.sources import Chunks, Region, Source, Stack
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.folders import children, head, listed
 from polxr.io.access.location import Location
-from polxr.io.access.noting import note_file
+from polxr.io.access.source_states import note_file
 from polxr.io.decoding.raw import RawImage
 from polxr.io.decoding.samples import Scaled, ZeroFilled
 from polxr.io.decoding.text import optional_number, parse_number, parse_whole_number, utc_time

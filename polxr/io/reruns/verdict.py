@@ -3,22 +3,22 @@
 import xarray as xr
 
 import polxr
-from polxr.io.access.noting import digest_of
-from polxr.io.reruns.likeness import first_difference
-from polxr.io.store.origin import Finished, Origin
+from polxr.io.access.source_states import digest_of
+from polxr.io.reruns.differences import first_difference
+from polxr.io.store.origin import FinishedProduct, Origin
 
 
 def why_out_of_date(
-    found: Finished, data: xr.DataArray | xr.Dataset, wanted: Origin, *, compress: bool
+    found: FinishedProduct, data: xr.DataArray | xr.Dataset, wanted: Origin, *, compress: bool
 ) -> str | None:
     """Why `found` cannot stand for `data`, although their runs' fingerprints differ. Or None."""
     if found.compressed != compress:
         return "it is compressed" if found.compressed else "it is not compressed"
-    if found.steps and wanted.steps:
-        if found.steps != wanted.steps:
+    if found.recipe_digest and wanted.recipe_digest:
+        if found.recipe_digest != wanted.recipe_digest:
             return "it was made from other inputs, or by other steps or options"
     elif found.version == polxr.__version__:
-        # There is no recipe to compare, and within one version the fingerprints have decided.
+        # Within one version, the same data and steps would have given the same fingerprint.
         unexplained = "it was made from other data, or by other steps or options"
         return _corrected_method(found, wanted) or _changed_source(found, wanted) or unexplained
     elif difference := first_difference(found.read(), data):
@@ -26,7 +26,7 @@ def why_out_of_date(
     return _corrected_method(found, wanted) or _changed_source(found, wanted)
 
 
-def _corrected_method(found: Finished, wanted: Origin) -> str | None:
+def _corrected_method(found: FinishedProduct, wanted: Origin) -> str | None:
     for name in sorted({*found.revisions, *wanted.revisions}):
         then, now = found.revisions.get(name, 1), wanted.revisions.get(name, 1)
         if then != now:
@@ -37,7 +37,7 @@ def _corrected_method(found: Finished, wanted: Origin) -> str | None:
     return None
 
 
-def _changed_source(found: Finished, wanted: Origin) -> str | None:
+def _changed_source(found: FinishedProduct, wanted: Origin) -> str | None:
     recorded = dict(found.sources)
     for place, state in wanted.sources.items():
         if (digest := recorded.pop(digest_of(place), None)) is not None:

@@ -13,7 +13,7 @@ import xarray as xr
 
 from polxr.core.history import State, files_behind, history_of, states_behind
 from polxr.io.access.location import Location
-from polxr.io.access.noting import digest_of, state_of
+from polxr.io.access.source_states import digest_of, state_of
 from polxr.io.store.format import is_zarr_file
 
 _FIRST_VERSION = "0.1.0"  # whose exports do not say which version wrote them
@@ -30,10 +30,10 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Origin:
-    steps: str | None
-    """The digest of the recipe, if a pipeline makes the product."""
+    recipe_digest: str | None
+    """None unless a pipeline makes the product."""
     revisions: Mapping[str, int | str]
-    """Of the methods that are past their first."""
+    """The revision of each method, unless it is 1."""
     sources: Mapping[str, State]
 
     @classmethod
@@ -51,11 +51,11 @@ class Origin:
     def record(self) -> dict[str, Any]:
         """As JSON. Paths are kept as digests, so a product that is shared does not reveal them."""
         sources = {digest_of(place): state.digest for place, state in sorted(self.sources.items())}
-        return {"steps": self.steps, "revisions": dict(self.revisions), "sources": sources}
+        return {"recipe": self.recipe_digest, "revisions": dict(self.revisions), "sources": sources}
 
 
 def _state_now(place: str) -> State:
-    """For a source whose state was lost on the way, as xarray's arithmetic loses it."""
+    """For a source that another library opened, or whose state was forgotten on the way."""
     location = Location(place)
     if not location.is_local:  # its credentials are not known here
         return State(uuid.uuid4().hex, None)
@@ -65,7 +65,7 @@ def _state_now(place: str) -> State:
 
 
 @dataclass(frozen=True)
-class Finished:
+class FinishedProduct:
     """A whole product that polxr wrote, as it is found at a target."""
 
     record: Mapping[str, Any]
@@ -80,8 +80,8 @@ class Finished:
         return str(self.record.get("version", _FIRST_VERSION))
 
     @property
-    def steps(self) -> str | None:
-        return self._origin("steps", str) or None
+    def recipe_digest(self) -> str | None:
+        return self._origin("recipe", str) or None
 
     @property
     def revisions(self) -> Mapping[str, Any]:

@@ -13,7 +13,7 @@ from polxr.core.labels import label_index
 from polxr.core.sources import Chunks, Source, lazy
 from polxr.errors import InputError, PolxrError
 from polxr.io.access.location import Entry, Location
-from polxr.io.access.noting import note, state_of
+from polxr.io.access.source_states import note, state_of
 from polxr.io.decoding.variables import (
     as_polarimetric,
     as_written,

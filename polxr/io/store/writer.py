@@ -12,7 +12,7 @@ from polxr.errors import InputError, StorageError, TargetExistsError
 from polxr.io.access.location import TEMPORARY, Location, in_parallel
 from polxr.io.store import reader
 from polxr.io.store.format import METADATA_FILES, ROOT, is_compressed, is_zarr_file, read_mark
-from polxr.io.store.origin import Finished
+from polxr.io.store.origin import FinishedProduct
 from polxr.io.store.template import Template
 
 # In place of a fingerprint, these keep any run from resuming a store.
@@ -34,7 +34,7 @@ class StoreWriter:
         ours = mark.get("complete") and mark.get("run") == self.template.run
         return bool(ours) and self._first_lacking(self.target) is None
 
-    def finished(self) -> Finished | None:
+    def finished(self) -> FinishedProduct | None:
         """The whole result that polxr has left at the target, by whatever run."""
         if not (mark := _mark(self.target)).get("complete"):
             return None
@@ -44,7 +44,9 @@ class StoreWriter:
             return None
         written = (self.target / ROOT).entry()
         compressed = is_compressed(self.target)
-        return Finished(mark, written.modified if written else None, compressed, lambda: data)
+        return FinishedProduct(
+            mark, written.modified if written else None, compressed, lambda: data
+        )
 
     def check(self) -> None:
         """Decide where the tiles go, or refuse the target. Changes nothing."""

@@ -49,7 +49,8 @@ def _planes(returned: Any, results: Results, pixels: int, name: str) -> list[np.
     if len(values) != len(names) or getattr(returned, "_fields", names) != names:
         raise InputError(
             f"{name} returned {type(returned).__name__} with {len(values)} results, which is not "
-            "what it is declared to give. Annotate it with a NamedTuple of its results."
+            "what it is declared to give. Annotate it with a class such as Parts(NamedTuple) "
+            "that lists its results."
         )
     planes = []
     for value, (_, kind) in zip(values, results, strict=True):

@@ -40,7 +40,7 @@ def test_stores_are_still_written_like_the_sample(compress, tmp_path):
         content = (store / chunk).read_bytes()
         assert (Zstd().decode(content) if compress else content) == (SAMPLE / chunk).read_bytes()
     written = mark(store)
-    assert written.pop("origin") == {"steps": None, "revisions": {}, "sources": {}}
+    assert written.pop("origin") == {"recipe": None, "revisions": {}, "sources": {}}
     assert written == mark(SAMPLE)
 
 
