@@ -53,24 +53,28 @@ def address_of(origin: Callable[..., Any], variant: Hashable, build: Callable[[]
     """The address of a variant of the function `origin`, from the cache or else from `build`."""
     with _loading:
         if (origin, variant) not in _loaded:
-            engine = _engine_with(_cached(origin, variant, build))
-            _loaded[origin, variant] = engine, engine.get_function_address(ENTRY)
+            # First, since LLVM finds the functions of this process only once an engine exists.
+            engine = _new_engine()
+            _loaded[origin, variant] = engine, _load(engine, _cached(origin, variant, build))
         return _loaded[origin, variant][1]
 
 
 @contextlib.contextmanager
 def loaded(code: Code) -> Iterator[int]:
     """The address of `code`, which stays in memory only within this context."""
-    with _engine_with(code) as engine:
-        yield engine.get_function_address(ENTRY)
+    with _new_engine() as engine:
+        yield _load(engine, code)
 
 
-def _engine_with(code: Code) -> Any:
+def _new_engine() -> Any:
     module = llvm.parse_assembly("", llvm.create_context())
-    engine = llvm.create_mcjit_compiler(module, target_machine())
+    return llvm.create_mcjit_compiler(module, target_machine())
+
+
+def _load(engine: Any, code: Code) -> int:
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
     engine.finalize_object()
-    return engine
+    return engine.get_function_address(ENTRY)
 
 
 def target_machine() -> Any:

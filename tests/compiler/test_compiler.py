@@ -205,6 +205,18 @@ def test_eight_processes_share_a_cold_cache_and_a_damaged_one_is_rebuilt(tmp_pat
     assert re.findall(r"Compiling (\w+)", err) == ["channels_to_coherency", "span"]
 
 
+LIBM = """
+import math, sys, polxr as px
+print(px.formula(lambda t: math.hypot(t.t22, 1.0))(px.scattering(hh=1, hv=0, vv=1)).item())
+print("numba" in sys.modules)
+"""
+
+
+def test_cached_code_that_calls_libm_loads_without_numba(tmp_path):
+    assert start(tmp_path, LIBM).communicate() == ("1.0\nTrue\n", "")
+    assert start(tmp_path, LIBM).communicate() == ("1.0\nFalse\n", "")
+
+
 def test_runs_where_no_cache_can_be_written_and_numba_is_switched_off(tmp_path):
     (tmp_path / "file").touch()
     out, err = start(tmp_path / "file" / "cache", NUMBA_DISABLE_JIT="1").communicate()
