@@ -8,6 +8,7 @@ import threading
 import time
 import traceback
 import uuid
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -221,3 +222,24 @@ def test_a_store_on_a_web_server_opens_without_a_listing(tmp_path):
                 image.compute()
         finally:
             web.shutdown()
+
+
+def test_an_old_batch_on_s3_is_kept_unless_a_source_is_newer(bucket, server, cli, tmp_path):
+    sample = Path(__file__).parents[2] / "data" / "batch-0.1.0"
+
+    def upload(part):
+        for file in Location.of(sample / part).files():
+            (bucket / part / file).write((sample / part / file).read_bytes())
+
+    upload("scenes/a.zarr")
+    time.sleep(1.1)  # S3 gives times in whole seconds
+    upload("out/a/powers.zarr")
+    text = (sample / "nightly.yaml").read_text().partition("  - {target")[0]
+    text = text.replace("scenes/", f"{bucket}/scenes/").replace("out/", f"{bucket}/out/")
+    (pipeline := tmp_path / "a.yaml").write_text(
+        f"{text}storage_options: {json.dumps(server.options)}"
+    )
+    assert "Kept 1 product that polxr 0.1.0 made" in cli("run", pipeline).output
+    time.sleep(1.1)
+    upload("scenes/a.zarr")
+    assert "a.zarr is newer" in cli("run", pipeline).output
