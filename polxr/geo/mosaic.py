@@ -1,6 +1,5 @@
 """Put many geocoded scenes on one grid."""
 
-import json
 import logging
 from collections.abc import Hashable, Sequence
 from typing import Any, Literal, get_args
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.grid_mapping import georeference, grid_mappings, link_grid_mapping
-from polxr.core.history import HISTORY, history_of
+from polxr.core.history import with_step
 from polxr.core.labels import WHOLE_DIMS
 from polxr.core.quantities.recognising import can_average, is_power
 from polxr.core.sources import Chunks, tile_shape
@@ -21,6 +20,9 @@ from polxr.geo.resampling import Resampling
 
 Data = xr.DataArray | xr.Dataset
 Overlap = Literal["auto", "mean", "first", "last"]
+
+REVISION = 1
+"""Raised by any correction that changes a mosaic's values, as a declared method's is."""
 
 log = logging.getLogger("polxr")
 
@@ -56,8 +58,7 @@ def mosaic(
         scenes, placements, _coordinates(scenes, placements), overlap, resampling, chunks
     )
     options = {"scenes": len(scenes), "overlap": overlap, "resampling": resampling}
-    steps = [*history_of(result), {"method": "mosaic", "options": options}]
-    return result.assign_attrs({HISTORY: json.dumps(steps)})
+    return with_step(result, result, "mosaic", options, REVISION)
 
 
 def on_one_grid(scenes: Sequence[Data]) -> list[Any]:

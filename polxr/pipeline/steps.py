@@ -15,6 +15,7 @@ import xarray as xr
 from polxr.core.declaration import Method, all_methods, find_method, takes_array
 from polxr.core.history import states_behind, with_states
 from polxr.errors import InputError, PolxrError, suggestion
+from polxr.geo.mosaic import REVISION as MOSAIC_REVISION
 from polxr.geo.mosaic import mosaic
 from polxr.pipeline.scenes import check_placeholders
 from polxr.pipeline.selection import select
@@ -23,7 +24,7 @@ from polxr.yaml_file import Node
 
 _COMBINING = ("mosaic", "stack")
 _OWN = {
-    "mosaic": Method(mosaic, "mosaic", accepts=None, raster=False, revision=1),
+    "mosaic": Method(mosaic, "mosaic", accepts=None, raster=False, revision=MOSAIC_REVISION),
     "stack": Method(stack, "stack", accepts=None, raster=False, revision=1),
     "select": Method(select, "select", accepts=None, raster=False, revision=1),
 }

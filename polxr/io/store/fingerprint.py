@@ -1,6 +1,5 @@
 """Tell whether two runs would write the same values. In doubt, they would not."""
 
-import hashlib
 import re
 import uuid
 from collections.abc import Iterable
@@ -11,8 +10,10 @@ import dask.array as da
 from dask.highlevelgraph import MaterializedLayer
 from dask.tokenize import tokenize
 
+from polxr.core.history import State
 from polxr.core.sources import source_of
 from polxr.io.access.location import Location
+from polxr.io.access.source_states import state_of
 from polxr.io.store.format import METADATA_FILES, is_zarr_file
 
 _CONSTANT = re.compile(r"(zeros|ones|full|arange|linspace)(_like)?-")
@@ -48,17 +49,17 @@ class SourceFiles:
     @classmethod
     def now(cls, places: Iterable[str]) -> "SourceFiles":
         local = [place for place in sorted(set(places)) if Location(place).is_local]
-        return cls({place: _digest(Location(place)) for place in local})
+        return cls({place: local_state(Location(place)).digest for place in local})
 
     def first_changed(self) -> str | None:
         current = self.now(self.digests).digests
         return next((place for place in current if current[place] != self.digests[place]), None)
 
 
-def _digest(place: Location) -> str:
+def local_state(place: Location) -> State:
+    """How a local file or store is now."""
     # Logs and pictures may come and go in a product's folder, so of folders only stores count.
     if any((place / name).entry() for name in METADATA_FILES):
-        state: Any = sorted(item for item in place.files().items() if is_zarr_file(item[0]))
-    else:
-        state = None if place.path.is_dir() else place.entry()
-    return hashlib.sha256(repr(state).encode()).hexdigest()
+        files = place.files().items()
+        return state_of({name: entry for name, entry in files if is_zarr_file(name)})
+    return state_of({} if place.path.is_dir() else place.files())

@@ -13,8 +13,8 @@ import xarray as xr
 
 from polxr.core.history import State, files_behind, history_of, states_behind
 from polxr.io.access.location import Location
-from polxr.io.access.source_states import digest_of, state_of
-from polxr.io.store.format import is_zarr_file
+from polxr.io.access.source_states import digest_of
+from polxr.io.store.fingerprint import local_state
 
 _FIRST_VERSION = "0.1.0"  # whose exports do not say which version wrote them
 
@@ -59,9 +59,7 @@ def _state_now(place: str) -> State:
     location = Location(place)
     if not location.is_local:  # its credentials are not known here
         return State(uuid.uuid4().hex, None)
-    if not location.path.is_dir():
-        return state_of(location.files())
-    return state_of({name: entry for name, entry in location.files().items() if is_zarr_file(name)})
+    return local_state(location)
 
 
 @dataclass(frozen=True)
