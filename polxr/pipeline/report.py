@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -70,7 +71,8 @@ class Report:
             "pipeline": str(self.pipeline.path.absolute()),
             "status": self.status,
             "started": datetime.fromtimestamp(self.started, UTC).isoformat(timespec="seconds"),
-            "seconds": round(self._saved - self.started, 3),
+            # Rounded up, and each scene's down, so that theirs never add up to more.
+            "seconds": math.ceil(1000 * (self._saved - self.started)) / 1000,
             "scenes": [dataclasses.asdict(scene, dict_factory=_keys) for scene in self.scenes],
         }
         try:

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import math
 import time
 from contextlib import AbstractContextManager
 
@@ -45,7 +46,7 @@ def _run_jobs(report: Report, overwrite: bool) -> None:
             if _ends_the_run(error):
                 return
         finally:
-            record.seconds = round(time.perf_counter() - start, 3)
+            record.seconds = math.floor(1000 * (time.perf_counter() - start)) / 1000
         report.save_if_due()
 
 
