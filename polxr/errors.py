@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 from types import ModuleType
 
 
@@ -57,3 +58,8 @@ def suggestion(word: object, known: Iterable[object]) -> str:
     if nearest := get_close_matches(str(word), names, n=1):
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
+
+
+def listed(items: Iterable[object], most: int = 9) -> str:
+    names = [f"{item.name if isinstance(item, Path) else item!s:.200}" for item in items]
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

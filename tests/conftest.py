@@ -37,6 +37,22 @@ def cli():
     return lambda *words: CliRunner().invoke(command, list(map(str, words)), catch_exceptions=False)
 
 
+@pytest.fixture
+def warned(caplog):
+    """Gives the warnings that polxr has logged since it was last called."""
+
+    def messages():
+        found = [
+            r.getMessage()
+            for r in caplog.records
+            if r.name.startswith("polxr") and r.levelname == "WARNING"
+        ]
+        caplog.clear()
+        return found
+
+    return messages
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield

@@ -50,7 +50,7 @@ def commands_in(group, prefix):
             continue
         words = []
         for option in found.params:
-            choices = "|".join(getattr(option.type, "choices", ()))
+            choices = "|".join(map(str, getattr(option.type, "choices", ())))
             words += [word + f"={choices}" * bool(choices) for word in option.opts]
             words += option.secondary_opts
         yield f"{prefix}{name} {' '.join(words)}"

@@ -1,3 +1,5 @@
 from ._apply import apply as apply
+from ._from_scene import calibrate as calibrate
+from ._from_scene import from_scene as from_scene
 from ._imbalance import imbalance as imbalance
 from ._solve import solve as solve

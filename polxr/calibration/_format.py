@@ -14,6 +14,8 @@ from polxr.core.quantities.describing import attrs_of
 from polxr.errors import InputError
 
 _MARK, _VERSION = "polxr_calibration", 1
+INTERPOLATED = "interpolated_along"
+"""The attribute that names a dimension along which the solutions stand for blocks of pixels."""
 _AXES = ["H", "V"]
 
 
@@ -53,7 +55,7 @@ def distortions(calibration: Any) -> tuple[xr.DataArray, xr.DataArray]:
     if not isinstance(calibration, xr.Dataset) or _MARK not in calibration.attrs:
         raise InputError(
             f"This {type(calibration).__name__} is not a calibration. Make one with "
-            "calibration.solve or calibration.imbalance, or load a saved one with px.open."
+            "calibration.from_scene or calibration.solve, or load a saved one with px.open."
         )
     if not np.array_equal(version := calibration.attrs[_MARK], _VERSION):
         raise InputError(

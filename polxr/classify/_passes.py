@@ -14,7 +14,7 @@ from polxr.core.execution import gather
 from polxr.core.labels import C2, DUAL, T3, grid_dims, image_plane, layout_of
 from polxr.core.mapping import window_mean
 from polxr.core.rehearsal import skip_computing
-from polxr.core.sources import lazy, source_of, tile_shape
+from polxr.core.sources import in_tiles, tile_shape
 from polxr.core.tiles import tiles_of
 from polxr.core.windowing import Window, window_reach
 from polxr.errors import InputError
@@ -136,9 +136,7 @@ def _on_scheduler(
     grid, operands = tuple(range(2, 2 + len(chunks))), []
     for array in arrays:
         leading = array.ndim - len(chunks)
-        tiles, source = (-1,) * leading + chunks, source_of(array)
-        tiled = lazy(source, tiles) if source else da.asarray(array).rechunk(tiles)
-        operands += [tiled, (0,) * leading + grid]
+        operands += [in_tiles(array, (-1,) * leading + chunks), (0,) * leading + grid]
     sums = da.blockwise(
         partial(_as_one_cell, function, len(grid)),
         (*grid, 0, 1),

@@ -43,6 +43,11 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except PolxrError as error:
             raise click.ClickException(str(error)) from error
+        except MemoryError as error:
+            raise click.ClickException(
+                "There is not enough memory. Use a smaller window, fewer --threads, or smaller "
+                "tiles (--open chunks=256). Running the command again resumes it."
+            ) from error
         except KeyboardInterrupt:
             click.echo("\nInterrupted. Running the same command again resumes it.", err=True)
             raise click.exceptions.Exit(130) from None

@@ -2,16 +2,14 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 import click
 
 import polxr as px
 from polxr.cli import options
-from polxr.cli.convert import multilooked
+from polxr.cli.scene import Scene
 
 if TYPE_CHECKING:
     from polxr.core.declaration import Method
@@ -70,61 +68,43 @@ def _command_for(method: "Method") -> click.Command:
     @click.command(method.name, help=(inspect.getdoc(method.function) or "").replace("`", ""))
     @click.argument("source")
     @click.argument("target")
+    @options.calibrate
     @options.looks
     @options.reading
     @options.writing
     @options.computing
     def command(
-        source: str, target: str, looks: Any, open_options: dict[str, Any], **rest: Any
+        source: str,
+        target: str,
+        calibrate: bool,
+        looks: Any,
+        open_options: dict[str, Any],
+        **rest: Any,
     ) -> None:
+        from polxr.cli.output import apply_and_save
+
         given = {name: rest.pop(_OWN + name) for name in method.options if name != "looks"}
-        data = px.open(source, **open_options)
         if "looks" in method.options:
-            given["looks"] = looks
-        elif looks is not None:
-            data = multilooked(data, looks)
-        arguments = {
-            name: _argument(method.options[name], value, data)
-            for name, value in given.items()
-            if value is not None
-        }
-        _apply_and_save(partial(method.function, data, **arguments), target, **rest)
+            given["looks"], looks = looks, None
+        if method.name.startswith("calibration.") or given.get("symmetrize") is False:
+            open_options = {"symmetrize": False} | open_options
+        scene = Scene(source, open_options, calibrate=calibrate)
+
+        def result() -> Any:
+            data = scene.prepared(looks)
+            arguments = {
+                name: _argument(method.options[name], value, data)
+                for name, value in given.items()
+                if value is not None
+            }
+            return method.function(data, **arguments)
+
+        apply_and_save(result, target, **rest)
 
     command.params[2:2] = [
         _option(item) for name, item in method.options.items() if name != "looks"
     ]
     return command
-
-
-def _apply_and_save(
-    apply: Callable[[], Any],
-    target: str,
-    *,
-    computing: AbstractContextManager[None],
-    overwrite: bool,
-    png: str | None,
-    **settings: Any,
-) -> None:
-    """A method that fits when called does so on the chosen scheduler, after the checks."""
-    from polxr.cli.output import checked_picture, is_undrawn, save
-    from polxr.core.rehearsal import rehearsing
-    from polxr.io.access.location import Location
-    from polxr.io.store.format import read_mark
-    from polxr.io.writing import Product, plan
-
-    with rehearsing() as rehearsal:
-        result = apply()
-    if not rehearsal.skipped:
-        save(result, target, computing=computing, overwrite=overwrite, png=png, **settings)
-        return
-    product = Product(result, Location.of(target), **settings)
-    # Only the real result can tell whether a store that is unfinished, or undrawn, is its own.
-    unfinished = (read_mark(product.target) or {}).get("complete") is False
-    plan([product], overwrite=overwrite or unfinished or is_undrawn(png))
-    if png is not None:
-        checked_picture(result, target, png, overwrite=overwrite)
-    with computing:
-        save(apply(), target, computing=nullcontext(), overwrite=overwrite, png=png, **settings)
 
 
 def _option(parameter: inspect.Parameter) -> click.Option:
@@ -136,7 +116,8 @@ def _option(parameter: inspect.Parameter) -> click.Option:
     if annotation is bool:
         return click.Option([f"--{flag}/--no-{flag}", _OWN + parameter.name], **settings)
     if get_origin(annotation) is Literal:
-        settings["type"] = click.Choice(get_args(annotation), case_sensitive=False)
+        choices = [choice for choice in get_args(annotation) if choice is not None]
+        settings["type"] = click.Choice(choices, case_sensitive=False)
     elif annotation is int and parameter.name == "window":
         settings["type"] = options.Square()
     elif annotation in (int, float, str):

@@ -11,8 +11,12 @@ from polxr.cli import options
 @click.argument("source")
 @options.reading
 def info(source: str, open_options: dict[str, Any]) -> None:
-    """Describe a product or a result, without reading its pixels."""
-    for name, value in _facts(px.open(source, **open_options)):
+    """Describe a product or a result, and what was assumed of it, without reading its pixels."""
+    from polxr.core.intake.findings import collecting_findings
+
+    with collecting_findings() as findings:
+        data = px.open(source, **open_options)
+    for name, value in [*_facts(data), *sorted(findings, key=lambda f: f.status, reverse=True)]:
         click.echo(f"{name + ':':<17} {value}")
 
 
@@ -51,14 +55,15 @@ def _content(data: Any) -> str:
 
 def _georeferencing(data: Any) -> Iterator[tuple[str, Any]]:
     from polxr.core.geometry import geometry_of
-    from polxr.core.grid_mapping import grid_mappings
+    from polxr.core.grid_mapping import crs_of, grid_mappings, on_map_dims
 
+    data = on_map_dims(data)
     for mapping in grid_mappings(data)[:1]:
         if "gcps" in data[mapping].attrs:
             yield "control points", len(geometry_of(data).points)
     if grid_mappings(data) and {"y", "x"} <= set(data.dims):
         import rioxarray  # noqa: F401
 
-        crs = data.rio.crs
+        crs = crs_of(data)
         yield "CRS", ":".join(crs.to_authority() or [crs.to_wkt()]) if crs else "none"
         yield "bounds", ", ".join(f"{edge:.9g}" for edge in data.rio.bounds())

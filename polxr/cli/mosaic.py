@@ -4,7 +4,7 @@ import click
 
 import polxr as px
 from polxr.cli import options
-from polxr.cli.convert import multilooked
+from polxr.cli.scene import Scene
 
 
 @click.command()
@@ -29,29 +29,38 @@ from polxr.cli.convert import multilooked
     show_default=True,
     help="Angles, classes and complex samples always take the nearest.",
 )
+@options.calibrate
 @options.looks
 @options.reading
 @options.writing
 @options.computing
 def mosaic(
-    sources: tuple[str, ...], target: str, looks: Any, open_options: dict[str, Any], **rest: Any
+    sources: tuple[str, ...],
+    target: str,
+    calibrate: bool,
+    looks: Any,
+    open_options: dict[str, Any],
+    **rest: Any,
 ) -> None:
     """Put geocoded scenes on one grid.
 
     The last path is the target. --overwrite replaces only an earlier mosaic.
     """
-    from polxr.cli.output import save
+    from polxr.cli.output import apply_and_save
 
     own = {
         name: rest.pop(name) for name in ("crs", "resolution", "bounds", "overlap", "resampling")
     }
-    scenes = [px.open(source, **open_options) for source in sources]
-    if looks is not None:
-        scenes = [multilooked(scene, looks) for scene in scenes]
-    result = px.mosaic(scenes, chunks=open_options.get("chunks"), **own)
-    if target not in sources:  # which saving refuses, in its own words
-        _check_not_a_scene(target)
-    save(result, target, **rest)
+    scenes = [Scene(source, open_options, calibrate=calibrate) for source in sources]
+
+    def result() -> Any:
+        prepared = [scene.prepared(looks) for scene in scenes]
+        whole = px.mosaic(prepared, chunks=open_options.get("chunks"), **own)
+        if target not in sources:  # which saving refuses, in its own words
+            _check_not_a_scene(target)
+        return whole
+
+    apply_and_save(result, target, **rest)
 
 
 def _check_not_a_scene(target: str) -> None:

@@ -91,6 +91,11 @@ reading = click.option(
     callback=assignments,
     help="An option of px.open, such as frequency=B or chunks=512. Repeatable.",
 )
+calibrate = click.option(
+    "--calibrate",
+    is_flag=True,
+    help="First balance HV against VH, from the scene itself. That reads it once more.",
+)
 looks = click.option(
     "--looks", type=Sizes(), help="Average in blocks first: 4x1 is rows by columns."
 )

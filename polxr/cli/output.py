@@ -1,11 +1,14 @@
 """The end of every command that makes a result: check the targets, compute, draw."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import click
 
+from polxr.core.rehearsal import rehearsing
 from polxr.io.access.location import Location
+from polxr.io.store.format import read_mark
 from polxr.io.writing import Product, plan, write_planned
 from polxr.pipeline.picture import check_drawing, check_place, draw
 
@@ -45,3 +48,28 @@ def checked_picture(result: Any, target: str, png: str, *, overwrite: bool) -> L
     check_place(picture, Location.of(target))
     check_drawing(result, picture, overwrite=overwrite)
     return picture
+
+
+def apply_and_save(
+    apply: Callable[[], Any],
+    target: str,
+    *,
+    computing: AbstractContextManager[None],
+    overwrite: bool,
+    png: str | None,
+    **settings: Any,
+) -> None:
+    """A method that fits when called does so on the chosen scheduler, after the checks."""
+    with rehearsing() as rehearsal:
+        result = apply()
+    if not rehearsal.skipped:
+        save(result, target, computing=computing, overwrite=overwrite, png=png, **settings)
+        return
+    product = Product(result, Location.of(target), **settings)
+    # Only the real result can tell whether a store that is unfinished, or undrawn, is its own.
+    unfinished = (read_mark(product.target) or {}).get("complete") is False
+    plan([product], overwrite=overwrite or unfinished or is_undrawn(png))
+    if png is not None:
+        checked_picture(result, target, png, overwrite=overwrite)
+    with computing:
+        save(apply(), target, computing=nullcontext(), overwrite=overwrite, png=png, **settings)

@@ -15,7 +15,16 @@ from polxr.core.history import (
     with_inputs,
     with_step,
 )
-from polxr.core.labels import COHERENT, QUAD, Kind, layout_of
+from polxr.core.intake.interpreting import understood
+from polxr.core.labels import (
+    COHERENT,
+    FOUR_BY_FOUR,
+    PHASE_IS_LOST,
+    QUAD,
+    Kind,
+    labels_of,
+    layout_of,
+)
 from polxr.errors import InputError, suggestion
 
 Options = ParamSpec("Options")
@@ -35,6 +44,8 @@ class Method:
     raster: bool
     revision: int | str = 1
     """A number that each correction raises, or for a user's formula a digest of its code."""
+    later_options: tuple[str, ...] = ()
+    """Added since the method's release. At their defaults they stay out of a result's history."""
 
     @functools.cached_property
     def signature(self) -> inspect.Signature:
@@ -58,6 +69,7 @@ def method(
     raster: bool = True,
     namespace: str | None = None,
     revision: int = 1,
+    later_options: tuple[str, ...] = (),
 ) -> Callable[[Callable[Options, Result]], Callable[Options, Result]]:
     """Declare a method: check its data and its ``Literal`` options, and record it in its result.
 
@@ -72,7 +84,7 @@ def method(
             return run_declared(checked.declaration, function, args, kwargs)  # type: ignore[attr-defined]
 
         name = f"{namespace}.{function.__name__}" if namespace else function.__name__
-        checked.declaration = Method(checked, name, accepts, raster, revision)  # type: ignore[attr-defined]
+        checked.declaration = Method(checked, name, accepts, raster, revision, later_options)  # type: ignore[attr-defined]
         return checked
 
     return declare
@@ -83,14 +95,19 @@ def run_declared(
 ) -> Any:
     """Check a call of a method, do its `work`, and record the call in the result."""
     call = _bound(declared.name, declared.signature, args, kwargs)
-    (first, data), *others = call.arguments.items()
-    if declared.accepts and isinstance(data, xr.Dataset) and len(data) == 1:  # from xr.open_dataset
-        (array,) = data.values()
-        data = call.arguments[first] = array.assign_attrs(data.attrs | array.attrs)
+    for position, (name, value) in enumerate(call.arguments.items()):
+        is_matrices = declared.accepts is not None and position == 0
+        takes_datasets = "Dataset" in str(declared.signature.parameters[name].annotation)
+        needs_stacking = isinstance(value, xr.Dataset) and not takes_datasets
+        call.arguments[name] = understood(value, as_array=is_matrices or needs_stacking)
+    (_, data), *others = call.arguments.items()
     options = dict(others)
     _check_data(declared, data)
     _check_choices(declared, options)
     result = work(*call.args, **call.kwargs)
+    for name in declared.later_options:
+        if options[name] == declared.options[name].default:
+            del options[name]
     result = with_step(result, data, declared.name, options, declared.revision)
     return with_inputs(result, [*args, *kwargs.values()])
 
@@ -141,17 +158,20 @@ def _bound(
 def _check_data(declared: Method, data: Any) -> None:
     if declared.accepts is None or (kind := layout_of(data).kind) in declared.accepts:
         return
-    channels = f" ({', '.join(map(str, data['pol'].values.flat))})" if "pol" in data.coords else ""
+    channels = f" ({', '.join(labels_of(data, 'pol'))})" if "pol" in data.coords else ""
     if declared.accepts == COHERENT and kind in QUAD:
         needs = "the scattering matrix itself, which averaging has lost"
     elif declared.accepts == QUAD:
         needs = "quad-pol data (HH, HV or VH, and VV)"
     else:
-        needs = " or ".join(item.value for item in Kind if item in declared.accepts)
+        kinds = declared.accepts - FOUR_BY_FOUR  # which count as coherency and covariance here
+        needs = " or ".join(item.value for item in Kind if item in kinds)
     others = [name for name, item in sorted(all_methods().items()) if kind in (item.accepts or ())]
     cure = (
         f"These methods take it: {', '.join(others)}." if others else "No decomposition takes it."
     )
+    if kind is Kind.POWERS:
+        cure = f"{PHASE_IS_LOST} {cure}"
     raise InputError(f"{declared.name} needs {needs}, but was given {kind.value}{channels}. {cure}")
 
 

@@ -11,9 +11,11 @@ from affine import Affine
 
 from polxr.core.grid_mapping import (
     Data,
+    crs_of,
     current_transform,
     grid_mappings,
     link_grid_mapping,
+    on_map_dims,
 )
 from polxr.core.labels import image_plane
 from polxr.errors import InputError
@@ -94,15 +96,14 @@ def _edge_and_step(data: xr.DataArray | xr.Dataset, dim: str) -> tuple[float, fl
     return float(centres[0]) - step / 2, step
 
 
-def geometry_of(data: xr.DataArray | xr.Dataset) -> Geometry:
+def geometry_of(data: Any) -> Geometry:
     """Where the image of `data` lies now, whatever slicing it has been through."""
+    data = on_map_dims(data)
     mapping = next(iter(grid_mappings(data)), None)
     geocoded = image_plane(data) == ["y", "x"]
     if mapping is None and not geocoded:
         return Geometry()
-    import rioxarray  # noqa: F401 - slow to import, and radar geometry does without
-
-    crs = None if mapping is None else data.coords[mapping].rio.crs
+    crs = crs_of(data)
     if points := None if mapping is None else data.coords[mapping].attrs.get("gcps"):
         return Geometry(crs, points=_control_points(data, points))
     return Geometry(crs, _transform(data, mapping)) if geocoded else Geometry()

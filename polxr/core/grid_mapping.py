@@ -1,6 +1,7 @@
 """Georeferencing in rioxarray's form: centres in ``y`` and ``x``, the rest in a grid mapping."""
 
 import json
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any, TypeVar
 
@@ -8,13 +9,15 @@ import numpy as np
 import xarray as xr
 from affine import Affine
 
-from polxr.core.labels import image_plane
+from polxr.core.labels import image_plane, map_dims
 from polxr.errors import InputError
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
 # A rotated grid has no coordinates to follow a crop by, so its size is kept to notice one.
 _SHAPE = "rotated_shape"
+_CRS_MARKS = frozenset({"crs_wkt", "spatial_ref", "grid_mapping_name", "epsg_code"})
+_MARKS = _CRS_MARKS | {"GeoTransform", "gcps"}
 
 
 def georeference(data: Data, crs: Any, transform: Affine) -> Data:
@@ -37,9 +40,65 @@ def georeference(data: Data, crs: Any, transform: Affine) -> Data:
 
 
 def grid_mappings(data: xr.DataArray | xr.Dataset) -> list[Hashable]:
-    """The names of the coordinates that hold a CRS, a geotransform or ground control points."""
-    marks = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform", "gcps"}
-    return [name for name, coord in data.coords.variables.items() if marks & set(coord.attrs)]
+    """The names of the coordinates that hold a CRS, a geotransform or ground control points.
+
+    If there are several, the one that the data points at is first.
+    """
+    found = [name for name, coord in data.coords.variables.items() if _is_mapping(coord)]
+    if len(found) > 1:
+        arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+        named = {str((array.attrs | array.encoding).get("grid_mapping")) for array in arrays}
+        found.sort(key=lambda name: name not in named)
+    return found
+
+
+def _is_mapping(variable: xr.Variable) -> bool:
+    # A Dataset's attributes may be copied to its images, which are no grid mappings for that.
+    return variable.size <= 1 and not _MARKS.isdisjoint(variable.attrs)
+
+
+def with_mappings_as_coords(data: Data) -> Data:
+    """xarray opens a grid mapping as a variable, unless it is given ``decode_coords="all"``."""
+    if isinstance(data, xr.DataArray):
+        return data
+    names = [name for name in data.data_vars if _is_mapping(data.variables[name])]
+    names = [name for name in names if not data.variables[name].ndim]
+    return link_grid_mapping(data.set_coords(names).copy()) if names else data
+
+
+def crs_of(data: xr.DataArray | xr.Dataset) -> Any:
+    """rasterio's CRS for the grid mapping of `data`, whatever its name, or None."""
+    mappings = (data.coords[name].attrs for name in grid_mappings(data))
+    attrs = next((attrs for attrs in mappings if not _CRS_MARKS.isdisjoint(attrs)), None)
+    if attrs is None:
+        return None
+    import rasterio
+
+    try:
+        with rasterio.Env():
+            if isinstance(wkt := attrs.get("spatial_ref") or attrs.get("crs_wkt"), str):
+                return rasterio.CRS.from_wkt(wkt)
+            if code := re.search(r"\d+", str(attrs.get("epsg_code", ""))):
+                return rasterio.CRS.from_epsg(int(code[0]))
+            import pyproj
+
+            return rasterio.CRS.from_wkt(pyproj.CRS.from_cf(attrs).to_wkt())
+    except (ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"The CRS of the data cannot be read: {error}") from error
+
+
+def on_map_dims(data: Data, *, keep_names: bool = False) -> Data:
+    """`data` with ``y`` and ``x`` for dimensions such as latitude and longitude.
+
+    With `keep_names`, the old names stay as coordinates, so that ``.sel`` still takes them.
+    """
+    renamed = {old: new for old, new in zip(map_dims(data), "yx", strict=False) if old != new}
+    if not renamed:
+        return data
+    taken = [new for new in renamed.values() if new in data.coords]
+    result = data.drop_vars(taken).rename(renamed)
+    kept = {old: new for old, new in renamed.items() if keep_names and new in result.coords}
+    return result.assign_coords({old: (new, result[new].values) for old, new in kept.items()})
 
 
 def link_grid_mapping(data: Data) -> Data:
@@ -57,19 +116,48 @@ def current_transform(data: xr.DataArray | xr.Dataset, mapping: Hashable) -> Aff
     stored = data.coords[mapping].attrs.get("GeoTransform")
     if stored is None:
         return None
-    a, b, c, d, e, f = Affine.from_gdal(*map(float, str(stored).split()))[:6]
+    a, b, c, d, e, f = _stored_transform(stored)[:6]
+    rows, columns = map_dims(data) or ("y", "x")
     if b == d == 0:
-        c, a = _edge_and_step(data, "x", c, a)
-        f, e = _edge_and_step(data, "y", f, e)
+        c, a = _edge_and_step(data, columns, c, a)
+        f, e = _edge_and_step(data, rows, f, e)
     elif data.coords[mapping].attrs.get(_SHAPE) not in (
         None,
-        f"{data.sizes.get('y')} {data.sizes.get('x')}",
+        f"{data.sizes.get(rows)} {data.sizes.get(columns)}",
     ):
         raise InputError(
             "This is a crop of a rotated grid, so its place on the ground is lost. Put the whole "
             "scene on a north-up grid with px.mosaic first, and crop that."
         )
     return Affine(a, b, c, d, e, f)
+
+
+def _stored_transform(stored: Any) -> Affine:
+    """GDAL's six figures, as text or as a list."""
+    try:
+        figures = stored.replace(",", " ").split() if isinstance(stored, str) else stored
+        return Affine.from_gdal(*map(float, figures))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A GeoTransform has six figures, unlike {stored!r:.80}.") from error
+
+
+def with_current_transform(data: Data) -> Data:
+    """`data` with a stored geotransform that follows its coordinates, for other programs' sake."""
+    for name in grid_mappings(data):
+        mapping = data.coords.variables[name]
+        if (stored := mapping.attrs.get("GeoTransform")) is None:
+            continue
+        before = _stored_transform(stored)
+        now = before if before.b or before.d else current_transform(data, name)
+        if now and now != before:
+            mapping = mapping.copy(deep=False)
+            mapping.attrs = mapping.attrs | {"GeoTransform": _as_text(now)}
+            data = data.assign_coords({name: mapping})
+    return data
+
+
+def _as_text(transform: Affine) -> str:
+    return " ".join(repr(float(number)) for number in transform.to_gdal())
 
 
 def _edge_and_step(
@@ -93,8 +181,8 @@ def coarsened(
     down, across = [*(looks.get(dim, 1) for dim in image_plane(data)), 1, 1][:2]
     if transform := current_transform(data, mapping):
         a, b, c, d, e, f = transform[:6]
-        scaled = (c, a * across, b * down, f, d * across, e * down)
-        variable.attrs["GeoTransform"] = " ".join(repr(float(number)) for number in scaled)
+        scaled = Affine(a * across, b * down, c, d * across, e * down, f)
+        variable.attrs["GeoTransform"] = _as_text(scaled)
     if _SHAPE in variable.attrs:
         variable.attrs[_SHAPE] = f"{data.sizes['y'] // down} {data.sizes['x'] // across}"
     if stored := variable.attrs.get("gcps"):

@@ -21,6 +21,8 @@ class State(NamedTuple):
     digest: str
     modified: float | None
     """In seconds since 1970, if the storage says."""
+    revision: int = 1
+    """Of its reading. It is raised where a correction gives other values than before."""
 
 
 def history_of(data: Any) -> list[dict[str, Any]]:

@@ -14,7 +14,7 @@ from polxr.core.sources import Chunks, Source, lazy, tile_shape
 from polxr.errors import InputError
 
 _NAMES = {"T": "coherency", "C": "covariance"}
-_MOST_SIDE, _MOST_PIXELS = 10**7, 10**12
+_MOST_SIDE, MOST_PIXELS = 10**7, 10**12
 
 
 def labelled_image(
@@ -24,14 +24,18 @@ def labelled_image(
     *,
     chunks: Chunks,
     attrs: Mapping[str, Any] | None = None,
+    times: Sequence[np.datetime64] = (),
 ) -> xr.DataArray:
-    """Label a (plane, row, column) source. Attributes that are None are left out."""
+    """Label a (plane, [time,] row, column) source. Attributes that are None are left out."""
     geometry = geometry or Geometry()
     dim = "pol" if labels[0] in CHANNELS else "element"
+    leading: dict[str, Any] = {dim: label_index(dim, list(labels))}
+    if times:
+        leading["time"] = np.array(times)
     data = xr.DataArray(
-        lazy(stack, (-1, *_tile(stack, geometry, chunks))),
-        dims=(dim, *geometry.plane),
-        coords={dim: label_index(dim, list(labels))},
+        lazy(stack, (-1, *(1,) * bool(times), *_tile(stack, geometry, chunks))),
+        dims=(*leading, *geometry.plane),
+        coords=leading,
         name=_NAMES.get(labels[0][0], "scattering" if stack.dtype.kind == "c" else "backscatter"),
     )
     return _placed(data, geometry, attrs)
@@ -55,13 +59,16 @@ def plain_images(
     return _placed(array.rename(name), geometry, attrs)
 
 
-def _tile(source: Source, geometry: Geometry, chunks: Chunks) -> tuple[int, ...]:
-    shape = source.shape[-2:]
-    if min(shape) < 1 or max(shape) > _MOST_SIDE or math.prod(shape) > _MOST_PIXELS:
+def check_image_size(shape: Sequence[int], where: object) -> None:
+    if min(shape) < 1 or max(shape) > _MOST_SIDE or math.prod(shape) > MOST_PIXELS:
         raise InputError(
-            f"{source.locations[0]} claims {shape[0]:,} × {shape[1]:,} pixels. An image has from "
-            f"1 to {_MOST_SIDE:,} on a side, and at most {_MOST_PIXELS:.0e} in all."
+            f"{where} claims {shape[0]:,} × {shape[1]:,} pixels. An image has from "
+            f"1 to {_MOST_SIDE:,} on a side, and at most {MOST_PIXELS:.0e} in all."
         )
+
+
+def _tile(source: Source, geometry: Geometry, chunks: Chunks) -> tuple[int, ...]:
+    check_image_size(shape := source.shape[-2:], (*source.locations, "The image")[0])
     native = dict(zip(geometry.plane, geometry.block, strict=True)) if geometry.block else None
     sizes = dict(zip(geometry.plane, shape, strict=True))
     return tuple(tile_shape(sizes, chunks, native=native).values())

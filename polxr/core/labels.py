@@ -1,6 +1,6 @@
 """What the labels of an array say that it is."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 
@@ -26,20 +26,48 @@ def element_labels(letter: str, size: int) -> tuple[str, ...]:
 
 
 T3, C3, C2 = element_labels("T", 3), element_labels("C", 3), element_labels("C", 2)
+T4, C4, T2 = element_labels("T", 4), element_labels("C", 4), element_labels("T", 2)
 
 
 class Kind(Enum):
     SCATTERING = "quad-pol scattering matrices"
     COHERENCY = "coherency matrices (T3)"
     COVARIANCE = "covariance matrices (C3)"
+    COHERENCY4 = "4×4 coherency matrices (T4)"
+    COVARIANCE4 = "4×4 covariance matrices (C4)"
     DUAL_SCATTERING = "dual-pol channels"
     DUAL_COVARIANCE = "dual-pol covariance matrices (C2)"
     SINGLE = "a single channel"
+    POWERS = "powers without phase"
 
 
 COHERENT = frozenset({Kind.SCATTERING})
-QUAD = frozenset({Kind.SCATTERING, Kind.COHERENCY, Kind.COVARIANCE})
+FOUR_BY_FOUR = frozenset({Kind.COHERENCY4, Kind.COVARIANCE4})
+QUAD = frozenset({Kind.SCATTERING, Kind.COHERENCY, Kind.COVARIANCE}) | FOUR_BY_FOUR
 DUAL = frozenset({Kind.DUAL_SCATTERING, Kind.DUAL_COVARIANCE})
+POWERS = frozenset({Kind.POWERS})
+ELEMENTS = {
+    Kind.COHERENCY: T3,
+    Kind.COVARIANCE: C3,
+    Kind.DUAL_COVARIANCE: C2,
+    Kind.COHERENCY4: T4,
+    Kind.COVARIANCE4: C4,
+}
+CO_POLAR_FIRST = ("HH", "VV", "HV", "VH", "RH", "RV", "LH", "LV")
+"""The order of the two channels of a 2×2 matrix."""
+PHASE_IS_LOST = (
+    "The channels are real-valued, so their phase is lost. Decompositions need complex (SLC) "
+    "channels or T or C matrices; none works on intensities alone."
+)
+
+# What other programs call the rows and the columns of an image, in lower case.
+_MAP_ROWS = ("y", "latitude", "lat", "northing", "projection_y_coordinate")
+_MAP_COLUMNS = ("x", "longitude", "lon", "long", "easting", "projection_x_coordinate")
+_RADAR_ROWS = ("azimuth", "azimuth_time", "zerodopplertime", "line", "lines")
+_RADAR_COLUMNS = (
+    *("range", "slant_range", "slant_range_time", "slantrange", "ground_range"),
+    *("pixel", "pixels", "samples"),
+)
 
 
 @dataclass(frozen=True)
@@ -80,30 +108,53 @@ def layout_of(data: object) -> Layout:
     (dim,) = found
     if dim not in data.coords:
         raise InputError(f"The {dim!r} dimension has no labels, so its order is unknown.")
-    labels = [_text(label) for label in data[dim].values]
+    labels = labels_of(data, dim)
     if len(set(labels)) < len(labels):
         raise InputError(f"The {dim!r} labels {labels} name something twice.")
-    return _channels(labels, data.dtype) if dim == "pol" else _elements(labels, data.dtype)
+    if dim == "element":
+        return _elements(labels, data.dtype)
+    if unknown := [label for label in labels if label not in CHANNELS]:
+        raise InputError(f"Unknown channels {unknown}: 'pol' labels are {', '.join(CHANNELS)}.")
+    if data.dtype.kind == "c":
+        return _channels(labels)
+    is_beat_signal = "sample" in data.dims and "sample" not in image_plane(data)
+    if data.dtype.kind not in "fiu" or is_beat_signal or not labels:
+        raise InputError(PHASE_IS_LOST)
+    return Layout(Kind.POWERS, "pol", tuple(range(len(labels))))
+
+
+def labels_of(data: xr.DataArray, dim: Hashable) -> list[str]:
+    """The labels along `dim` as text, in the data's order. Some files hold them as bytes."""
+    return [_text(label) for label in data[dim].values.flat]
+
+
+def channels_of(data: xr.DataArray | xr.Dataset) -> list[str] | None:
+    """The two channels that a 2×2 matrix holds, in its order, if that is known."""
+    coord = data.coords.variables.get("channels")
+    stated = (
+        data.attrs.get("channels") if coord is None or coord.ndim else _text(coord.values.item())
+    )
+    names = stated.replace(",", " ").split() if isinstance(stated, str) else []
+    return names if len(names) == 2 and set(names) <= set(CO_POLAR_FIRST) else None
+
+
+def with_channels(data: xr.DataArray, names: Sequence[str]) -> xr.DataArray:
+    """A 2×2 matrix that says which channels it holds: as a coordinate, and as an attribute."""
+    coord = xr.Variable((), np.array(" ".join(names), dtype=object))
+    return data.assign_coords(channels=coord).assign_attrs(channels=", ".join(names))
 
 
 def _text(label: object) -> str:
     return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
 
 
-def _channels(labels: list[str], dtype: np.dtype) -> Layout:
-    if unknown := [label for label in labels if label not in CHANNELS]:
-        raise InputError(f"Unknown channels {unknown}: 'pol' labels are {', '.join(CHANNELS)}.")
-    if dtype.kind != "c":
-        raise InputError(
-            f"The channels are real-valued ({dtype}), so their phase is lost. Polarimetric methods "
-            "need complex (SLC) channels or T or C matrices; none works on intensities alone."
-        )
+def _channels(labels: list[str]) -> Layout:
     cross = [label for label in ("HV", "VH") if label in labels]
     if {"HH", "VV"} <= set(labels) and cross:
         kind, order = Kind.SCATTERING, ["HH", cross[0], cross[-1], "VV"]
     elif len(labels) in (1, 2):
         kind = Kind.DUAL_SCATTERING if len(labels) == 2 else Kind.SINGLE
-        order = sorted(labels, key=["HH", "VV", "HV", "VH"].index)
+        order = sorted(labels, key=CO_POLAR_FIRST.index)
     else:
         missing = [label for label in ("HH", "VV") if label not in labels]
         raise InputError(
@@ -116,15 +167,14 @@ def _channels(labels: list[str], dtype: np.dtype) -> Layout:
 def _elements(labels: list[str], dtype: np.dtype) -> Layout:
     if dtype.kind not in "fiu":
         raise InputError(f"'element' data must be real, with _real and _imag planes, not {dtype}.")
-    known = {Kind.COHERENCY: T3, Kind.COVARIANCE: C3, Kind.DUAL_COVARIANCE: C2}
-    for kind, expected in known.items():
+    for kind, expected in ELEMENTS.items():
         if set(labels) == set(expected):
             return Layout(kind, "element", tuple(labels.index(label) for label in expected))
-    nearest = min(known.values(), key=lambda expected: len(set(expected) ^ set(labels)))
+    nearest = min(ELEMENTS.values(), key=lambda expected: len(set(expected) ^ set(labels)))
     missing = [label for label in nearest if label not in labels]
     extra = [label for label in labels if label not in nearest]
     raise InputError(
-        f"The elements are not those of T3, C3 or C2: {missing or 'none'} missing, "
+        f"The elements are not those of T3, C3, T4, C4 or C2: {missing or 'none'} missing, "
         f"{extra or 'none'} unexpected."
     )
 
@@ -136,7 +186,25 @@ def grid_dims(data: xr.DataArray) -> list[Hashable]:
 
 def image_plane(data: xr.DataArray | xr.Dataset) -> list[str]:
     """The dimensions of the image, rows first: two of them, or one for a profile."""
-    dims = data.dims
-    if geocoded := [dim for dim in ("y", "x") if dim in dims]:
-        return geocoded
-    return [dim for dim in ("azimuth", "range", "depth") if dim in dims][:2]
+    if on_map := map_dims(data):
+        return on_map
+    own = [dim for dim in ("y", "x") if dim in data.dims]
+    own = own or [dim for dim in ("azimuth", "range", "depth") if dim in data.dims][:2]
+    if len(own) == 2:
+        return own
+    # Beside azimuth, "sample" is the time within a beat record. Beside lines, it is the range.
+    columns = [*_RADAR_COLUMNS, *_MAP_COLUMNS] + ["sample"] * ("azimuth" not in data.dims)
+    return _plane_among(data, [*_RADAR_ROWS, *_MAP_ROWS], columns) or own
+
+
+def map_dims(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """The two dimensions of a map, such as latitude and longitude, or none."""
+    return _plane_among(data, _MAP_ROWS, _MAP_COLUMNS)
+
+
+def _plane_among(
+    data: xr.DataArray | xr.Dataset, rows: Sequence[str], columns: Sequence[str]
+) -> list[str]:
+    dims = {str(dim).lower(): str(dim) for dim in data.dims}
+    found = [next((dims[name] for name in names if name in dims), "") for names in (rows, columns)]
+    return found if all(found) else []

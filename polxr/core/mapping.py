@@ -10,7 +10,20 @@ import xarray as xr
 
 from polxr.compiler.pixelwise import PixelKernel, fields, plane_count
 from polxr.core.grid_mapping import link_grid_mapping
-from polxr.core.labels import C2, C3, T3, Kind, grid_dims, label_index, layout_of
+from polxr.core.labels import (
+    C2,
+    C3,
+    C4,
+    FOUR_BY_FOUR,
+    T3,
+    Kind,
+    grid_dims,
+    label_index,
+    labels_of,
+    layout_of,
+)
+from polxr.core.linear_forms import as_kind
+from polxr.core.reciprocity import watched_for_merging
 from polxr.core.tiles import Tiling, map_tiles
 from polxr.core.windowing import Looks, Window, after_looks, look_sizes, window_reach
 from polxr.errors import InputError
@@ -18,6 +31,7 @@ from polxr.kernels.algebra import matrices
 from polxr.kernels.algebra.matrices import (
     Coherency,
     Covariance,
+    Covariance4,
     DualCovariance,
     DualScattering,
     Scattering,
@@ -29,6 +43,7 @@ _CONVERSIONS: dict[tuple[Kind, type], PixelKernel | None] = {
     (Kind.SCATTERING, Scattering): matrices.channels_to_scattering,
     (Kind.SCATTERING, Coherency): matrices.channels_to_coherency,
     (Kind.SCATTERING, Covariance): matrices.channels_to_covariance,
+    (Kind.SCATTERING, Covariance4): matrices.channels_to_covariance4,
     (Kind.COHERENCY, Coherency): None,
     (Kind.COHERENCY, Covariance): matrices.coherency_to_covariance,
     (Kind.COVARIANCE, Coherency): matrices.covariance_to_coherency,
@@ -41,8 +56,10 @@ _LABELS: dict[type, dict[str, tuple[str, ...]]] = {
     Scattering: {"pol": ("HH", "HV", "VV")},
     Coherency: {"element": T3},
     Covariance: {"element": C3},
+    Covariance4: {"element": C4},
     DualCovariance: {"element": C2},
 }
+_MERGING = (Scattering, Coherency, Covariance)
 # These describe the values of one array, so a result made from it does not inherit them.
 _OWN_ATTRS = {"long_name", "standard_name", "units", "flag_values", "flag_meanings", "_FillValue"}
 
@@ -62,28 +79,44 @@ def map_kernel(
     Each field of the kernel's result becomes a variable; a matrix gets its labelled dimension.
     A field that is a tuple of like values lies `along` the first dimension given, and so on.
     """
-    feed = feed_for(data, kernel.input)
+    feed, data = feed_for(data, kernel.input)
     planes = windowed_planes(feed, [data], window, kernel, *options)
     return unpack(planes, kernel.output, data, along)
 
 
-def window_mean(data: xr.DataArray, matrix: type, window: Window = 1) -> xr.DataArray:
-    """`data` as `matrix` (Coherency, Covariance or DualCovariance), averaged over `window`."""
-    planes = windowed_planes(feed_for(data, matrix), [data], window)
-    return on_grid(planes, data, **_LABELS[matrix])
+def window_mean(data: xr.DataArray, matrix: type | None, window: Window = 1) -> xr.DataArray:
+    """`data` as `matrix`, such as Coherency, averaged over `window`. None keeps its real planes."""
+    feed, data = feed_for(data, matrix)
+    return on_grid(windowed_planes(feed, [data], window), data, **labels_for(data, matrix))
 
 
-def block_mean(data: xr.DataArray, matrix: type, looks: Looks) -> xr.DataArray:
+def block_mean(data: xr.DataArray, matrix: type | None, looks: Looks) -> xr.DataArray:
     """`data` as `matrix`, averaged in blocks of `looks`."""
-    return multilooked(feed_for(data, matrix), [data], looks, **_LABELS[matrix])
+    feed, data = feed_for(data, matrix)
+    return multilooked(feed, [data], looks, **labels_for(data, matrix))
 
 
-def feed_for(data: xr.DataArray, matrix: type) -> blocks.Feed:
-    """How the strip loops make `matrix` from `data`."""
+def labels_for(data: xr.DataArray, matrix: type | None) -> Labels:
+    """The labels of the planes that `feed_for` gives."""
+    if matrix is not None:
+        return _LABELS[matrix]
     layout = layout_of(data)
+    labels = labels_of(data, layout.dim)
+    return {layout.dim: [labels[position] for position in layout.positions]}
+
+
+def feed_for(data: xr.DataArray, matrix: type | None) -> tuple[blocks.Feed, xr.DataArray]:
+    """How the strip loops make `matrix`, and the array to make it from in place of `data`."""
+    layout = layout_of(data)
+    if matrix is None:
+        return blocks.Feed(layout.positions, None, len(layout.positions)), data
+    if layout.kind in FOUR_BY_FOUR and matrix in (Coherency, Covariance):
+        merged = as_kind(data, Kind.COHERENCY if matrix is Coherency else Kind.COVARIANCE)
+        return feed_for(merged, matrix)
     if (layout.kind, matrix) not in _CONVERSIONS:
         raise InputError(f"{matrix.__name__} matrices cannot be made from {layout.kind.value}.")
-    return blocks.Feed(layout.positions, _CONVERSIONS[layout.kind, matrix], plane_count(matrix))
+    feed = blocks.Feed(layout.positions, _CONVERSIONS[layout.kind, matrix], plane_count(matrix))
+    return feed, watched_for_merging(data) if matrix in _MERGING else data
 
 
 def windowed_planes(

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from polxr.core.grid_mapping import current_transform, grid_mappings
+from polxr.core.grid_mapping import crs_of, current_transform, grid_mappings
 from polxr.core.labels import grid_dims
 from polxr.errors import InputError
 
@@ -52,11 +52,10 @@ def same_georeferencing(a: xr.DataArray | xr.Dataset, b: xr.DataArray | xr.Datas
     if rotated and not np.allclose(tuple(~first * second)[:6], (1, 0, 0, 0, 1, 0), atol=_SLACK):  # type: ignore[operator]
         return False
     texts = [array.coords[name].attrs.get("crs_wkt") for array, name in pairs]
-    if None in texts or texts[0] == texts[1]:
+    if texts[0] is not None and texts[0] == texts[1]:
         return True
-    from rasterio.crs import CRS
-
-    return bool(CRS.from_wkt(texts[0]) == CRS.from_wkt(texts[1]))
+    one, other = crs_of(a), crs_of(b)
+    return one is None or other is None or bool(one == other)
 
 
 def spread_over(values: xr.DataArray, data: xr.DataArray, name: str) -> xr.DataArray:

@@ -92,6 +92,25 @@ class Stack(Source):
         return out
 
 
+class Along(Source):
+    """Sources of one shape along a new axis, sharing their reading with other results."""
+
+    def __init__(self, parts: Sequence[Source], axis: int) -> None:
+        self.parts, self.axis = tuple(parts), axis
+        self.shape = (*parts[0].shape[:axis], len(parts), *parts[0].shape[axis:])
+        self.dtype = np.result_type(*{part.dtype for part in parts})
+        self.token = tokenize("stacked", axis, [part.token for part in parts])
+        self.locations, self.halo = locations_of(parts), max(part.halo for part in parts)
+
+    def read(self, region: Region) -> np.ndarray:
+        return self.read_sharing(region, Reading())
+
+    def read_sharing(self, region: Region, reading: Reading) -> np.ndarray:
+        rest = region[: self.axis] + region[self.axis + 1 :]
+        blocks = [reading.get(part, rest) for part in self.parts[region[self.axis]]]
+        return np.stack(blocks, self.axis, dtype=self.dtype)
+
+
 def shape_of(region: Region) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in region)
 
@@ -122,6 +141,12 @@ def lazy(source: Source, chunks: Any, name: str = "read") -> da.Array:
         inline_array=True,
     )
     return remember(array, source)
+
+
+def in_tiles(array: Any, chunks: Any) -> da.Array:
+    """`array` in these chunks. One that stands for a source is read in them from the start."""
+    source = source_of(array)
+    return lazy(source, chunks) if source else da.asarray(array).rechunk(chunks)
 
 
 def _read(source: Source, region: Region) -> np.ndarray:

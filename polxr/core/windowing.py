@@ -1,6 +1,7 @@
 """Check ``window=``, ``looks=`` and ``over=``, and work out the coordinates that looks leave."""
 
 import logging
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,9 @@ Looks = int | Mapping[str, int]
 
 Over = str | Sequence[str]
 
+_MOST_PIXELS = 1 << 24
+_NOT_OF_AN_IMAGE = ("time", "date", "frequency", "sweep", "target", "scene", "band", "angle")
+
 
 def window_reach(data: xr.DataArray, window: Window) -> dict[Hashable, int]:
     """How far a window extends either way along each grid dimension."""
@@ -29,7 +33,14 @@ def window_reach(data: xr.DataArray, window: Window) -> dict[Hashable, int]:
                 f"window must be odd, so that it has a centre: use {size - 1} or {size + 1}, "
                 f"not {size}."
             )
-    return {dim: min(size // 2, max(data.sizes[dim] - 1, 0)) for dim, size in sizes.items()}
+    reach = {dim: min(size // 2, max(data.sizes[dim] - 1, 0)) for dim, size in sizes.items()}
+    pixels = math.prod(min(2 * extent + 1, data.sizes[dim]) for dim, extent in reach.items())
+    if data.chunks and pixels > _MOST_PIXELS:  # each tile would hold all of them as its margin
+        raise InputError(
+            f"window={window!r} covers {pixels:,} pixels, and the limit is {_MOST_PIXELS:,}. Take "
+            "looks first, or for the mean of the whole scene use px.coherency(over=...)."
+        )
+    return reach
 
 
 def look_sizes(data: xr.DataArray, looks: Looks) -> dict[Hashable, int]:
@@ -55,14 +66,34 @@ def _by_dimension(data: xr.DataArray, sizes: Window, option: str) -> dict[Hashab
                 f"{{'range': 5}}, not {sizes!r}."
             )
     if not isinstance(sizes, Mapping):
-        if sizes > 1 and grid_dims(data) and not image_plane(data):
+        if sizes > 1 and (unknown := _perhaps_of_the_image(data)):
+            named = dict.fromkeys([*image_plane(data), *unknown][:2], sizes)
             raise InputError(
                 f"{option}={sizes} applies to azimuth and range, or y and x, but the data has "
-                f"{grid_dims(data)}. Name them: {option}={{{grid_dims(data)[0]!r}: {sizes}}}."
+                f"{grid_dims(data)}. Name them: {option}={named}."
             )
         sizes = dict.fromkeys(image_plane(data), sizes)
+    sizes = {_dimension_of(data, name): size for name, size in sizes.items()}
     _check_dims(data, list(sizes), option)
     return {dim: int(sizes.get(str(dim), 1)) for dim in grid_dims(data)}
+
+
+def _perhaps_of_the_image(data: xr.DataArray) -> list[Hashable]:
+    """The dimensions that a plain size would pass over, although they may be an image's."""
+    plane = image_plane(data)
+    others = [dim for dim in grid_dims(data) if dim not in plane]
+    if not plane:
+        return others
+    if len(plane) == 2:
+        return []
+    unlisted = [dim for dim in others if dim not in _NOT_OF_AN_IMAGE and data.sizes[dim] > 1]
+    return [dim for dim in unlisted if data[dim].dtype.kind not in "OSTU"]
+
+
+def _dimension_of(data: xr.DataArray, name: str) -> str:
+    """`name`, or the dimension that it lies along: ``px.open`` keeps ``latitude`` along ``y``."""
+    coord = data.coords.variables.get(name)
+    return str(coord.dims[0]) if coord is not None and coord.ndim == 1 else name
 
 
 def _check_dims(data: xr.DataArray, dims: list[str], option: str) -> None:

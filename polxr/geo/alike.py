@@ -1,12 +1,14 @@
 """Whether scenes hold the same thing."""
 
+import logging
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from polxr.core.labels import MATRIX_DIMS, WHOLE_DIMS
+from polxr.core.intake.names import calibration_in, units_in
+from polxr.core.labels import MATRIX_DIMS, WHOLE_DIMS, channels_of
 from polxr.errors import InputError
 
 
@@ -20,16 +22,40 @@ def check_alike(scenes: Sequence[Any]) -> None:
     for number, scene in enumerate(scenes, 1):
         content = _content(scene)
         for key in first | content:
-            unnamed = key.startswith(("quantity", "channels")) and None in (
-                first.get(key),
-                content.get(key),
-            )
+            unnamed = key.startswith("quantity") and None in (first.get(key), content.get(key))
             if first.get(key) != content.get(key) and not unnamed:
                 raise InputError(
                     f"Scene {number} differs from the first in its {key}: "
                     f"{content.get(key)!s:.200}, not {first.get(key)!s:.200}. Make them alike "
                     "first, as px.coherency does for matrices."
                 )
+    _check_stated("channels", [", ".join(channels_of(scene) or []) or None for scene in scenes])
+    _check_stated("calibration", [_calibration_of(scene) for scene in scenes])
+
+
+def _check_stated(option: str, values: Sequence[str | None]) -> None:
+    """Refuse scenes that state different things, and warn if only some state anything."""
+    stated = {value: values.index(value) + 1 for value in dict.fromkeys(values) if value}
+    if len(stated) > 1:
+        (one, first), (other, number), *_ = stated.items()
+        raise InputError(
+            f"Scene {number} differs from scene {first} in its {option}: {other:.200}, not "
+            f"{one:.200}. They cannot be combined."
+        )
+    if stated and None in values:
+        ((value, number),) = stated.items()
+        logging.getLogger("polxr").warning(
+            "Scene %d does not state its %s, and is combined with scene %d, of %.200s. If they "
+            "are alike, say so with %s= in px.open.",
+            *(values.index(None) + 1, option, number, value, option),
+        )
+
+
+def _calibration_of(scene: Any) -> str | None:
+    """The scene's own, or else those of its variables."""
+    stated = [item.attrs.get("calibration") for item in (scene, *variables_of(scene).values())]
+    found = [calibration_in(text) or str(text) for text in stated if text is not None]
+    return ", ".join(sorted(set(found))) or None
 
 
 def _content(scene: Any) -> dict[str, Any]:
@@ -37,20 +63,24 @@ def _content(scene: Any) -> dict[str, Any]:
     content: dict[str, Any] = {
         "variables": sorted(map(str, variables)) if isinstance(scene, xr.Dataset) else "one array"
     }
-    content["channels"] = scene.attrs.get("channels")
     for name, array in variables.items():
         of = "" if name is None else f" of {name}"
         content[f"dimensions{of}"] = sorted(map(str, array.dims))
         content[f"kind of number{of}"] = {"f": "real", "c": "complex"}.get(
             array.dtype.kind, "whole"
         )
-        content[f"units{of}"] = array.attrs.get("units") or "1"
+        content[f"units{of}"] = _units_of(array)
         if not set(array.dims) & set(MATRIX_DIMS):
             content[f"quantity{of}"] = array.attrs.get("long_name")
         content[f"classes{of}"] = array.attrs.get("flag_meanings")
     for dim in set(scene.dims) & set(WHOLE_DIMS):
         content[f"{dim} labels"] = sorted(scene[dim].values.tolist())
     return content
+
+
+def _units_of(array: xr.DataArray) -> str:
+    units = array.attrs.get("units") or "1"
+    return "1" if units_in(units) == "power" else str(units)
 
 
 def common_attrs(items: Sequence[Any]) -> dict[Any, Any]:

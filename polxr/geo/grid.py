@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from affine import Affine
 
-from polxr.core.grid_mapping import current_transform, grid_mappings
+from polxr.core.grid_mapping import crs_of, current_transform, grid_mappings
 from polxr.core.sources import Region
 from polxr.errors import InputError
 
@@ -82,8 +82,7 @@ def grid_of(scene: Any, number: int) -> Grid:
             "Geocode its matrices first."
         )
     mappings = grid_mappings(scene)
-    crs = scene.coords[mappings[0]].rio.crs if mappings else None
-    crs = crs or scene.rio.crs
+    crs = crs_of(scene) or scene.rio.crs
     if not crs:
         raise InputError(f"Scene {number} has no CRS. Give it one with .rio.write_crs.")
     if not scene.sizes["y"] * scene.sizes["x"]:

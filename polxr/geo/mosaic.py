@@ -7,10 +7,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 import xarray as xr
 
-from polxr.core.grid_mapping import georeference, grid_mappings, link_grid_mapping
-from polxr.core.history import with_step
+from polxr.core.grid_mapping import georeference, grid_mappings, link_grid_mapping, on_map_dims
+from polxr.core.history import states_behind, with_states, with_step
+from polxr.core.intake.interpreting import understood
 from polxr.core.labels import WHOLE_DIMS
-from polxr.core.quantities.recognising import can_average, is_power
+from polxr.core.quantities.recognising import can_average, is_backscatter, is_power
 from polxr.core.sources import Chunks, tile_shape
 from polxr.errors import InputError
 from polxr.geo import alike
@@ -44,7 +45,8 @@ def mosaic(
     matrices and powers and takes the rest from the first scene that has data; ``mean`` averages
     other real values too. Angles, classes and complex samples are never averaged or interpolated.
     """
-    scenes = _listed(scenes)
+    given = _listed(scenes)
+    scenes = [on_map_dims(understood(scene, keep_integers=True)) for scene in given]
     _check_choice("overlap", overlap, Overlap)
     _check_choice("resampling", resampling, Resampling)
     grids = [grid_of(scene, number) for number, scene in enumerate(scenes, 1)]
@@ -58,7 +60,15 @@ def mosaic(
         scenes, placements, _coordinates(scenes, placements), overlap, resampling, chunks
     )
     options = {"scenes": len(scenes), "overlap": overlap, "resampling": resampling}
-    return with_step(result, result, "mosaic", options, REVISION)
+    result = with_step(result, result, "mosaic", options, _revision(scenes, overlap))
+    return with_states(result, *map(states_behind, given))
+
+
+def _revision(scenes: Sequence[Any], overlap: Overlap) -> int:
+    """Before 0.3.0, overlaps of powers without phase were not averaged. Other mosaics stand."""
+    is_averaged = overlap == "auto" and len(scenes) > 1
+    arrays = alike.variables_of(scenes[0]).values()
+    return REVISION + (is_averaged and any(map(is_backscatter, arrays)))
 
 
 def on_one_grid(scenes: Sequence[Data]) -> list[Any]:

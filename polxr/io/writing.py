@@ -4,7 +4,7 @@ import contextlib
 import importlib
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
@@ -16,6 +16,7 @@ from polxr.core.history import files_behind
 from polxr.errors import InputError, TargetExistsError, suggestion
 from polxr.io.access.location import Location
 from polxr.io.access.locking import exclusive
+from polxr.io.export.declaring import true_to
 from polxr.io.export.staging import ExportWriter
 from polxr.io.reruns.verdict import why_out_of_date
 from polxr.io.store.origin import Recipe
@@ -136,6 +137,7 @@ def review(products: Sequence[Product], *, overwrite: bool, keep_current: bool) 
     for product in products:
         protect_sources(product.target, sources)
         form = check_target(product.target, compress=product.compress, format=product.format)
+        product = replace(product, data=true_to(form, product.data))
         writer, item = _writer(product, form, overwrite), _item(product, form)
         made_by = _version_if_current(writer, product) if keep_current else None
         if made_by is None:

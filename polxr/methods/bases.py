@@ -7,7 +7,8 @@ import xarray as xr
 
 from polxr.compiler.pixelwise import PixelKernel, plane_count
 from polxr.core.declaration import method
-from polxr.core.labels import C3, CHANNELS, COHERENT, T3, Kind, label_index, layout_of
+from polxr.core.labels import C3, CHANNELS, COHERENT, T3, T4, Kind, label_index, layout_of
+from polxr.core.linear_forms import as_kind
 from polxr.core.mapping import map_kernel, on_grid
 from polxr.core.per_pixel import broadcast_to_options, map_pixels, per_pixel
 from polxr.core.quantities.describing import only_variable
@@ -20,6 +21,7 @@ _ROTATIONS = {
     Kind.SCATTERING: (orientation.rotate_channels, CHANNELS),
     Kind.COHERENCY: (orientation.rotate_coherency, T3),
     Kind.COVARIANCE: (orientation.rotate_covariance, C3),
+    Kind.COHERENCY4: (orientation.rotate_coherency4, T4),
 }
 
 
@@ -30,6 +32,12 @@ def rotate(data: xr.DataArray, angle: float | xr.DataArray) -> xr.DataArray:
     A wire at 10° turned by 20° lies at 30°. `angle` may differ from pixel to pixel. The result is
     of the same kind as `data`: scattering, T or C.
     """
+    if layout_of(data).kind is Kind.COVARIANCE4:
+        return as_kind(_turned(as_kind(data, Kind.COHERENCY4), angle), Kind.COVARIANCE4)
+    return _turned(data, angle)
+
+
+def _turned(data: xr.DataArray, angle: float | xr.DataArray) -> xr.DataArray:
     layout = layout_of(data)
     kernel, labels = _ROTATIONS[layout.kind]
     if data.sizes[layout.dim] < len(labels):  # one cross-polar channel stands for both

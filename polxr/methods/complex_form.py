@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.grid_mapping import link_grid_mapping
-from polxr.core.labels import CHANNELS, Kind, element_labels, label_index, layout_of
+from polxr.core.intake.interpreting import understood
+from polxr.core.labels import CHANNELS, PHASE_IS_LOST, Kind, element_labels, label_index, layout_of
 from polxr.errors import InputError
 from polxr.kernels.algebra.packing import hermitian, upper_triangle
 
@@ -21,9 +22,12 @@ def to_matrix(data: xr.DataArray) -> xr.DataArray:
     T and C become Hermitian. Scattering data becomes [[HH, VH], [HV, VV]]: the row receives and
     the column transmits.
     """
+    data = understood(data, as_array=True)
     layout = layout_of(data)
     if layout.kind in (Kind.DUAL_SCATTERING, Kind.SINGLE):
         raise InputError(f"{layout.kind.value} form no square matrix. Try px.covariance first.")
+    if layout.kind is Kind.POWERS:
+        raise InputError(PHASE_IS_LOST)
     size = math.isqrt(len(layout.positions))
     return _apply(
         _sinclair if layout.kind is Kind.SCATTERING else hermitian,
@@ -43,7 +47,7 @@ def from_matrix(m: xr.DataArray | np.ndarray, kind: Literal["T", "C", "S"] = "T"
         if np.ndim(m) != 2:
             raise InputError("Give from_matrix one matrix, or a DataArray with 'row' and 'col'.")
         m = xr.DataArray(np.asarray(m) + 0j, dims=_SQUARE)
-    allowed = {"T": [3], "C": [3, 2], "S": [2]}.get(kind)
+    allowed = {"T": [3, 4], "C": [3, 2, 4], "S": [2]}.get(kind)
     if allowed is None:
         raise InputError(f"kind must be 'T', 'C' or 'S', not {kind!r}.")
     size = m.sizes.get("row", 0)

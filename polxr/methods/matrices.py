@@ -10,7 +10,19 @@ import xarray as xr
 
 from polxr.core.declaration import method
 from polxr.core.grid_mapping import link_grid_mapping
-from polxr.core.labels import DUAL, QUAD, label_index, layout_of
+from polxr.core.intake.interpreting import understood
+from polxr.core.labels import (
+    DUAL,
+    PHASE_IS_LOST,
+    POWERS,
+    QUAD,
+    Kind,
+    label_index,
+    labels_of,
+    layout_of,
+    with_channels,
+)
+from polxr.core.linear_forms import as_kind
 from polxr.core.mapping import block_mean, window_mean
 from polxr.core.quantities.describing import attrs_of
 from polxr.core.windowing import Looks, Over, Window, look_sizes, over_dims, window_reach
@@ -73,6 +85,7 @@ def scattering(
 def _as_array(name: str, channel: Any) -> Any:
     if isinstance(channel, np.ma.MaskedArray):
         channel = np.ma.filled(channel.astype(np.result_type(channel, np.float32)), np.nan)
+    channel = understood(channel)
     array = channel if isinstance(channel, xr.DataArray | da.Array) else np.asarray(channel)
     if array.dtype.kind not in "iufc":
         raise InputError(f"{name.lower()}= must hold numbers, not {array.dtype}.")
@@ -92,8 +105,8 @@ def _axis_names(arrays: list[Any], dims: str | Sequence[str] | None) -> tuple[An
 
 
 def channel_names(data: xr.DataArray) -> list[str]:
-    """The ``pol`` labels as text, in the data's order. Some files hold them as bytes."""
-    return data["pol"].values.astype(str).ravel().tolist()
+    """The ``pol`` labels as text, in the data's order."""
+    return labels_of(data, "pol")
 
 
 def in_place_of(data: xr.DataArray, result: xr.DataArray) -> xr.DataArray:
@@ -102,48 +115,87 @@ def in_place_of(data: xr.DataArray, result: xr.DataArray) -> xr.DataArray:
     return result.rename(data.name).assign_attrs(described)
 
 
-@method()
+@method(later_options=("symmetrize",))
 def coherency(
-    data: xr.DataArray, *, window: Window = 1, looks: Looks | None = None, over: Over | None = None
+    data: xr.DataArray,
+    *,
+    window: Window = 1,
+    looks: Looks | None = None,
+    over: Over | None = None,
+    symmetrize: bool = True,
 ) -> xr.DataArray:
     """The coherency matrix T = ⟨k k†⟩, for k = (HH + VV, HH − VV, 2 HV)/√2.
 
     Averages in blocks of `looks`, then in a sliding `window`, then `over` whole dimensions.
+    Without `symmetrize` it is 4×4, for k = (HH + VV, HH − VV, HV + VH, j (HV − VH))/√2.
     """
-    averaged = _averaged(data, matrices.Coherency, window, looks, over)
+    if symmetrize:
+        averaged = _averaged(data, matrices.Coherency, window, looks, over)
+    else:
+        averaged = as_kind(_four_by_four(data, window, looks, over), Kind.COHERENCY4)
     return averaged.rename("coherency").assign_attrs(attrs_of("coherency"))
 
 
-@method(accepts=QUAD | DUAL)
+@method(accepts=QUAD | DUAL | POWERS, later_options=("symmetrize",))
 def covariance(
-    data: xr.DataArray, *, window: Window = 1, looks: Looks | None = None, over: Over | None = None
+    data: xr.DataArray,
+    *,
+    window: Window = 1,
+    looks: Looks | None = None,
+    over: Over | None = None,
+    symmetrize: bool = True,
 ) -> xr.DataArray:
     """The covariance matrix C = ⟨k k†⟩, for k = (HH, √2 HV, VV) or two channels, co-polar first.
 
     Averages in blocks of `looks`, then in a sliding `window`, then `over` whole dimensions.
+    Without `symmetrize`, quad-pol data gives 4×4, for k = (HH, HV, VH, VV). Powers without phase
+    form no matrix, and are only averaged.
     """
-    dual = layout_of(data).kind in DUAL
-    matrix = matrices.DualCovariance if dual else matrices.Covariance
-    averaged = _averaged(data, matrix, window, looks, over)
-    if dual and "pol" in data.dims:  # C11 and C22 do not say which channels they are
-        names = channel_names(data)
-        averaged.attrs["channels"] = ", ".join(names[i] for i in layout_of(data).positions)
+    layout = layout_of(data)
+    if layout.kind is Kind.POWERS:
+        if window == 1 and looks is None and over is None:
+            raise InputError(f"{PHASE_IS_LOST} To average them, give window=, looks= or over=.")
+        averaged = _averaged(data, None, window, looks, over)
+        return averaged.rename("backscatter").assign_attrs(attrs_of("backscatter"))
+    if layout.kind in DUAL:
+        averaged = _averaged(data, matrices.DualCovariance, window, looks, over)
+    elif symmetrize:
+        averaged = _averaged(data, matrices.Covariance, window, looks, over)
+    else:
+        averaged = as_kind(_four_by_four(data, window, looks, over), Kind.COVARIANCE4)
+    if layout.kind is Kind.DUAL_SCATTERING:  # C11 and C22 do not say which channels they are
+        averaged = with_channels(averaged, [channel_names(data)[i] for i in layout.positions])
     return averaged.rename("covariance").assign_attrs(attrs_of("covariance"))
 
 
+def _four_by_four(
+    data: xr.DataArray, window: Window, looks: Looks | None, over: Over | None
+) -> xr.DataArray:
+    """The average of T4 or C4, or of the C4 of four channels."""
+    layout = layout_of(data)
+    if data.sizes[layout.dim] not in (4, 16):
+        held = ", ".join(channel_names(data)) if layout.dim == "pol" else layout.kind.value
+        raise InputError(
+            f"symmetrize=False keeps HV and VH apart, but the data has only {held}. If the "
+            "product holds both, open it with symmetrize=False too."
+        )
+    matrix = matrices.Covariance4 if layout.dim == "pol" else None
+    return _averaged(data, matrix, window, looks, over)
+
+
 def _averaged(
-    data: xr.DataArray, matrix: type, window: Window, looks: Looks | None, over: Over | None
+    data: xr.DataArray, matrix: type | None, window: Window, looks: Looks | None, over: Over | None
 ) -> xr.DataArray:
     dims = [] if over is None else over_dims(data, over)
     windowed = any(window_reach(data, window).values())
     looked = looks is not None and math.prod(look_sizes(data, looks).values()) > 1
     if looked and looks is not None:
-        data = block_mean(data, matrix, looks)
+        data, matrix = block_mean(data, matrix, looks), None
     if windowed or not looked:
         data = window_mean(data, matrix, window)
     if not dims:
         return data
-    count = data.isel(element=0, drop=True).count(dims)
+    count = data.isel({data.dims[0]: 0}, drop=True).count(dims)
     total = data.sum(dims, dtype=np.float64, keep_attrs=True)
     mean = total.copy(data=(total / count.where(count > 0)).data.astype(data.dtype))
     return link_grid_mapping(mean)

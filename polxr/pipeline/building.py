@@ -51,11 +51,20 @@ class Builder:
         return Product(data, output.target, recipe=recipe, **output.options)
 
     def _prepared(self, scene: Scene) -> Any:
-        opened = px.open(scene.source, **self.pipeline.open_options)
+        opened = px.open(scene.source, **self._open_options())
         self.stages.append(opened)
         if self.job.name == "stack" and self.pipeline.after:
             opened = dated(opened, scene)
         return self._applied(self.pipeline.before, opened, scene)
+
+    def _open_options(self) -> dict[str, Any]:
+        """The pipeline's. Steps that tell HV from VH need a 4×4 matrix as it is stored."""
+        own = [step for output in self.job.outputs for step in output.steps]
+        keeps_size = any(
+            step.method.name.startswith("calibration.") or step.options.get("symmetrize") is False
+            for step in [*self.pipeline.before, *self.pipeline.after, *own]
+        )
+        return ({"symmetrize": False} if keeps_size else {}) | self.pipeline.open_options
 
     def _applied(self, steps: Sequence[Step], data: Any, scene: Scene | None) -> Any:
         for self.step in steps:

@@ -8,11 +8,10 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.tokenize import tokenize
 
 from polxr.core.grid_mapping import grid_mappings, link_grid_mapping
 from polxr.core.labels import WHOLE_DIMS
-from polxr.core.sources import Reading, Region, Source, lazy, locations_of, source_of
+from polxr.core.sources import Along, lazy, source_of
 from polxr.errors import InputError
 from polxr.geo.alike import check_alike, common_attrs, variables_of
 from polxr.geo.mosaic import on_one_grid
@@ -73,26 +72,7 @@ def _stacked(arrays: list[xr.DataArray]) -> xr.Variable:
     sources = [source for part in parts if (source := source_of(part))]
     if len(sources) == len(parts):
         tile = parts[0].chunksize
-        values = lazy(_Stacked(sources, axis), (*tile[:axis], 1, *tile[axis:]), "stack")
+        values = lazy(Along(sources, axis), (*tile[:axis], 1, *tile[axis:]), "stack")
     else:
         values = da.stack(parts, axis)
     return xr.Variable((*dims[:axis], "time", *dims[axis:]), values, common_attrs(arrays))
-
-
-class _Stacked(Source):
-    """Sources of one shape along a new axis, sharing their reading with other results."""
-
-    def __init__(self, parts: Sequence[Source], axis: int) -> None:
-        self.parts, self.axis = tuple(parts), axis
-        self.shape = (*parts[0].shape[:axis], len(parts), *parts[0].shape[axis:])
-        self.dtype = np.result_type(*{part.dtype for part in parts})
-        self.token = tokenize("stacked", axis, [part.token for part in parts])
-        self.locations, self.halo = locations_of(parts), max(part.halo for part in parts)
-
-    def read(self, region: Region) -> np.ndarray:
-        return self.read_sharing(region, Reading())
-
-    def read_sharing(self, region: Region, reading: Reading) -> np.ndarray:
-        rest = region[: self.axis] + region[self.axis + 1 :]
-        blocks = [reading.get(part, rest) for part in self.parts[region[self.axis]]]
-        return np.stack(blocks, self.axis, dtype=self.dtype)

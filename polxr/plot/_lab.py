@@ -11,7 +11,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from polxr.core.checks import number
-from polxr.core.labels import DUAL, MATRIX_DIMS, QUAD, layout_of
+from polxr.core.intake.interpreting import understood
+from polxr.core.labels import DUAL, MATRIX_DIMS, POWERS, QUAD, layout_of
 from polxr.core.quantities.parts import composite_names, holds_amplitudes, parts_of
 from polxr.core.regions import nearest
 from polxr.errors import InputError
@@ -129,10 +130,10 @@ def _powers(data: Data) -> xr.Dataset:
     if not isinstance(data, xr.DataArray):
         raise InputError(f"Expected a DataArray or a Dataset, not a {type(data).__name__}.")
     if set(MATRIX_DIMS) & set(data.dims):
-        kind = layout_of(data).kind
+        kind = layout_of(data := understood(data)).kind
         if kind in QUAD:
             return pauli(data)
-        data = span(data) if kind in DUAL else data.isel(pol=0)
+        data = span(data) if kind in DUAL | POWERS else data.isel(pol=0)
     return xr.Dataset({"power": _as_power(data)})
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.grid_mapping import Data
+from polxr.core.intake.interpreting import without_fills
 from polxr.core.labels import image_plane
 from polxr.core.quantities.recognising import can_average
 from polxr.core.tiles import Tiling, map_tiles
@@ -21,6 +22,7 @@ def reduced(data: Data, longest: int = 1600) -> Data:
     Powers are averaged. Angles, classes, signs and complex samples give each block's centre.
     """
     check_pixels(data)
+    data = without_fills(data)  # type: ignore[assignment]
     plane = image_plane(data)
     step = max((-(-data.sizes[dim] // longest) for dim in plane), default=1)
     if step <= 1:

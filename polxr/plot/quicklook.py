@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.image import imsave
 
+from polxr.core.grid_mapping import on_map_dims
+from polxr.core.intake.interpreting import understood
 from polxr.core.labels import MATRIX_DIMS, QUAD, T3, image_plane, layout_of
 from polxr.core.quantities.parts import composite_names
 from polxr.core.quantities.recognising import is_class_map, shown_in_decibels
@@ -22,6 +24,7 @@ _log = logging.getLogger("polxr.plot")
 
 def drawable(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
     """The lazy images that a quick look shows: of the first time or depth, if there are several."""
+    data = on_map_dims(understood(data))
     plane = image_plane(data)
     if len(plane) < 2:
         raise InputError(f"A picture needs an image, but the data has only {list(data.dims)}.")
@@ -34,7 +37,7 @@ def drawable(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
             return data[list(names)].transpose(*plane)
         data = next(array for array in data.data_vars.values() if set(plane) <= set(array.dims))
     if "element" in data.dims:
-        if set(T3) < set(data["element"].values):  # a PolInSAR pair: its first image
+        if "T66" in data["element"].values:  # a PolInSAR pair: its first image
             data = data.sel(element=list(T3))
         if layout_of(data).kind in QUAD:
             return pauli(data).transpose(*plane)

@@ -12,6 +12,7 @@ from polxr.core.declaration import method
 from polxr.core.labels import T3, Kind, layout_of
 from polxr.core.mapping import multilooked, on_grid, windowed_planes
 from polxr.core.quantities.describing import attrs_of
+from polxr.core.reciprocity import watched_for_merging
 from polxr.core.same_grid import check_same_grid
 from polxr.core.windowing import Looks, Window, window_reach
 from polxr.errors import InputError
@@ -41,7 +42,8 @@ class Images:
         first, other = _channels(data, "first"), _channels(second, "second")
         check_same_grid(second, data, "The second image")
         channels = (*first, *(data.sizes["pol"] + position for position in other))
-        return cls((data, second), blocks.Feed(channels, channels_to_pair, len(T6)))
+        images = watched_for_merging(data), watched_for_merging(second)
+        return cls(images, blocks.Feed(channels, channels_to_pair, len(T6)))
 
     @classmethod
     def averaged(cls, data: xr.DataArray, second: xr.DataArray | None, window: Window) -> "Images":

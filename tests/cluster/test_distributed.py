@@ -334,3 +334,14 @@ def test_a_malformed_address_is_refused(address):
     ):
         pass
     assert "secret" not in str(caught.value)
+
+
+def test_a_warning_from_many_workers_is_shown_once(client, scene, tmp_path, warned):
+    data = px.open(scene)
+    px.write(data * xr.DataArray([1, 1j, 1, 1], dims="pol"), tmp_path / "turned.zarr")
+    px.write(px.pauli(px.open(tmp_path / "turned.zarr"), window=3), tmp_path / "pauli.zarr")
+    found = []
+    wait_until(lambda: found.extend(warned()) or found)
+    assert len(found) == 1 and "HV and VH differ by 90°" in found[0]
+    calibration = px.calibration.from_scene(px.open(tmp_path / "turned.zarr"))
+    assert calibration.receive[1, 1].item() ** 2 == pytest.approx(1j, abs=1e-6)

@@ -226,7 +226,7 @@ def test_runs_where_no_cache_can_be_written_and_numba_is_switched_off(tmp_path):
 
 FORK = """
 import logging, os, signal, threading, numba, numpy as np
-from polxr.kernels.calibration.mixing import mix
+from polxr.kernels.algebra.mixing import mix
 
 def square():
     mix(np.full((1, 1), 3j), np.full((1, 1), 3j), out := np.empty((1, 1), complex))

@@ -49,7 +49,8 @@ def test_dual_pol_puts_the_copolar_channel_first(order):
         "C22": 1,
     }
     assert px.span(s) == 5
-    assert px.covariance(s).channels == "VV, VH"
+    assert px.covariance(s).attrs["channels"] == "VV, VH"
+    assert px.covariance(s).coords["channels"].item() == "VV VH"
 
 
 @pytest.mark.parametrize(

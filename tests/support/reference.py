@@ -81,3 +81,28 @@ def no_computing():
 
     with dask.config.set(scheduler=refuse):
         yield
+
+
+def natural_scene(shape=(120, 160), seed=0, *, tilt=0.0, noise=0.0, cross=0.3):
+    """Reciprocal (HH, HV, VH, VV) speckle of ground and trees, symmetric about `tilt` degrees."""
+    rng = np.random.default_rng(seed)
+
+    def speckle(count):
+        return (rng.normal(size=(count, *shape)) + 1j * rng.normal(size=(count, *shape))) / 2**0.5
+
+    a, b, c = speckle(3)
+    hh, hv, vv = a, cross * b, 0.7 * np.exp(0.3j) * a + 0.5 * c
+    cos, sin = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
+    turn = np.array([[cos, -sin], [sin, cos]])
+    s = np.einsum("ia,ab...,jb->ij...", turn, np.array([[hh, hv], [hv, vv]]), turn)
+    return s.reshape(4, *shape) + noise * speckle(4)
+
+
+def distorted(channels, receive, transmit):
+    """R S T, for S = [[HH, VH], [HV, VV]]. The matrices may have a first axis along range."""
+    s = channels.reshape(2, 2, *channels.shape[1:]).transpose(2, 3, 1, 0)
+    return (
+        (np.asarray(receive) @ s @ np.asarray(transmit))
+        .transpose(3, 2, 0, 1)
+        .reshape(channels.shape)
+    )

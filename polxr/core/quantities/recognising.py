@@ -5,12 +5,14 @@ import re
 
 import xarray as xr
 
+from polxr.core.intake.names import names_backscatter, units_in
+from polxr.core.labels import CHANNELS, labels_of
 from polxr.core.quantities.table import QUANTITIES, Kind, Quantity
 
 _ANGLE_UNITS = re.compile(r"deg|rad|°", re.IGNORECASE)
 _ANGLE_NAMES = re.compile(r"alpha|angle|phase|orientation|(?<![a-z])(class|sense)", re.IGNORECASE)
 _POWER_NAMES = re.compile(
-    r"power|eigenvalue|Kennaugh|Huynen parameter|^span$|^[TC][1-3]{2}(_real|_imag)?$"
+    r"power|eigenvalue|Kennaugh|Huynen parameter|^span$|^[TC][1-4]{2}(_real|_imag)?$"
 )
 _RATIO_NAMES = re.compile(r"anisotropy|modulus|magnitude|fraction|share|\bratio|normali[sz]ed")
 _COMPLEX_RATIO_NAMES = re.compile(r"correlation|coherence")
@@ -26,6 +28,15 @@ def is_power(array: xr.DataArray) -> bool:
     return array.dtype.kind == "f" and kind_of(array) is Kind.POWER
 
 
+def is_backscatter(array: xr.DataArray) -> bool:
+    """Whether it is the linear power of one or more channels, without their phase."""
+    if array.dtype.kind != "f" or units_in(array.attrs.get("units")) in ("dB", "amplitude"):
+        return False
+    if "pol" in array.dims:
+        return set(labels_of(array, "pol")) <= set(CHANNELS)
+    return array.name == "backscatter" or names_backscatter(array.name)
+
+
 def is_class_map(array: xr.DataArray) -> bool:
     return "flag_values" in array.attrs and array.dtype.kind in "iu"
 
@@ -36,6 +47,8 @@ def shown_in_decibels(array: xr.DataArray) -> bool:
         return kind_of(array) is not Kind.RATIO
     if quantity := listed_quantity(array):
         return quantity.kind is Kind.POWER and not quantity.signed
+    if is_backscatter(array):
+        return True
     return "power" in str(array.attrs.get("long_name")) and not _is_in_decibels(array)
 
 
@@ -71,7 +84,7 @@ def _guessed_kind(array: xr.DataArray) -> Kind:
         return Kind.ANGLE
     if _is_in_decibels(array):
         return Kind.OTHER
-    if "element" in array.dims:
+    if "element" in array.dims or is_backscatter(array):
         return Kind.POWER
     name = long_name or str(array.name)
     if _RATIO_NAMES.search(name):

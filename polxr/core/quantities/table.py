@@ -97,6 +97,7 @@ QUANTITIES: dict[str, Quantity] = {
     "kennaugh": _power("Kennaugh matrix", signed=True),
     "circular": _amplitude("circular scattering matrix"),
     # Descriptors.
+    "backscatter": _power("power of each channel"),
     "span": _power("total power"),
     "correlation": _ratio("correlation of {} and {}"),
     "orientation_angle": _angle("orientation angle"),

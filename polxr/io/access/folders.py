@@ -1,10 +1,10 @@
 """Find the files of a product, in any letter case, and never outside its folder."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from polxr.errors import InputError, MissingFileError
+from polxr.errors import InputError, MissingFileError, listed
 
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -58,8 +58,3 @@ def member(folder: Path, name: str) -> Path | None:
             return None
         path = child
     return path if path.is_file() else None
-
-
-def listed(items: Iterable[object], most: int = 9) -> str:
-    names = [f"{item.name if isinstance(item, Path) else item!s:.200}" for item in items]
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

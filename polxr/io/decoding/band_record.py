@@ -18,11 +18,12 @@ from dask.tokenize import tokenize
 
 from polxr.core.geometry import Geometry
 from polxr.core.grid_mapping import georeference, grid_mappings, link_grid_mapping
+from polxr.core.intake.given import current_opening
+from polxr.core.intake.samples import paired
 from polxr.core.labels import MATRIX_DIMS, image_plane
 from polxr.core.sources import Chunks, Reading, Region, Source, lazy, locations_of, shape_of
 from polxr.errors import InputError, PolxrError
 from polxr.io.decoding.raw import RawImage
-from polxr.io.decoding.samples import paired
 from polxr.io.decoding.variables import (
     as_dataset,
     chunks_for,
@@ -147,6 +148,9 @@ class Record:
                 for entry in entries
                 for dim, size in zip(entry["dims"], entry["shape"], strict=True)
             }
+            # The only fills that polxr's own GeoTIFF declares. Any other was added afterwards.
+            whole = [e for e in entries if "bands" in e and np.dtype(e["dtype"]).kind in "iu"]
+            self.integer_fills = {entry["attrs"].get("_FillValue", 0) for entry in whole}
             self.shape = tuple(self.sizes[dim] for dim in self.content["plane"])
         except _DAMAGE as error:
             raise self._damaged(error) from error
@@ -160,6 +164,7 @@ class Record:
         self, bands: Mapping[str, Source], geometry: Geometry, chunks: Chunks
     ) -> xr.DataArray | xr.Dataset:
         """The data as it was written, but georeferenced as the file is now."""
+        current_opening().is_own = True
         try:
             variables: dict[bool, dict[str, xr.Variable]] = {True: {}, False: {}}
             for name, entry in self.content["variables"].items():

@@ -28,7 +28,13 @@ def open_dataset(name: Path | str, mode: str, driver: str, **options: Any) -> An
 
 @contextlib.contextmanager
 def reading(
-    path: Path, driver: str, *, name: str = "", sidecars: bool = False, **options: Any
+    path: Path,
+    driver: str,
+    *,
+    name: str = "",
+    sidecars: bool = False,
+    settings: Mapping[str, str] | None = None,
+    **options: Any,
 ) -> Iterator[Any]:
     """The dataset at `path`, which GDAL may know by another `name`, with polxr's errors.
 
@@ -36,8 +42,8 @@ def reading(
     """
     import rasterio
 
-    settings = {} if sidecars else {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR"}
-    with Location.of(path).errors("read"), rasterio.Env(**settings):
+    alone = {} if sidecars else {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR"}
+    with Location.of(path).errors("read"), rasterio.Env(**alone, **(settings or {})):
         try:
             with open_dataset(name or path, "r", driver, **options) as dataset:
                 yield dataset

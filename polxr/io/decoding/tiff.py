@@ -1,5 +1,7 @@
 """The bands of one TIFF file, through GDAL's GeoTIFF driver and no other."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,19 +11,24 @@ import numpy as np
 from dask.tokenize import tokenize
 
 from polxr.core.geometry import Geometry
+from polxr.core.intake.band import Band
+from polxr.core.intake.names import parse, units_in
 from polxr.core.sources import Reading, Region, Source
-from polxr.errors import InputError
-from polxr.io.access.folders import TIFF, head, listed
+from polxr.errors import InputError, listed
+from polxr.io.access.folders import TIFF, head
 from polxr.io.access.location import Location, local_entry
 from polxr.io.access.source_states import note_file
 from polxr.io.decoding import gdal
-from polxr.io.decoding.bands import Band, parse
+from polxr.io.decoding.snap_metadata import Metadata
+from polxr.io.decoding.snap_tag import as_snap_describes
 
 DOMAIN, RECORD = "POLXR", "RECORD"
 """Where polxr's record is in GDAL's metadata."""
 
 _WORLD_FILES = (".tfw", ".tifw", ".wld", ".tab")  # in which GDAL looks for georeferencing
 _MOST_SHARED = 32  # bands that are worth decoding together
+_LARGEST_STRIP = 16 << 20  # bytes; of a larger one that is not compressed, only a part is read
+_NAME_TAGS = ("description", "long_name", "band_name", "name", "polarization", "polarisation")
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Tiff:
     """A band without a description has an empty name."""
     geometry: Geometry
     record: str | None
+    snap: Metadata | None = None
 
 
 def is_tiff(path: Path) -> bool:
@@ -47,7 +55,8 @@ def quietly_open(path: Path, mode: str = "r", **options: Any) -> Any:
     return gdal.open_dataset(path, mode, "GTiff", **options)
 
 
-def read_tiff(path: Path) -> Tiff:
+def read_tiff(path: Path, names: Sequence[str] | None = None) -> Tiff:
+    """`names` are for its bands, in place of any that the file gives."""
     require_tiff(path)
     for sidecar in (Path(f"{path}.aux.xml"), *map(path.with_suffix, _WORLD_FILES)):
         note_file(sidecar)
@@ -55,12 +64,49 @@ def read_tiff(path: Path) -> Tiff:
         _check_length(path, dataset)
         together = dataset.profile.get("interleave") == "pixel" and dataset.count <= _MOST_SHARED
         file = _File(path, dataset)
-        fields = dataset.descriptions, dataset.nodatavals, dataset.scales, dataset.offsets
-        bands = [
-            Band((name or "").strip(), _Band(file, number, together), *coding)
-            for number, (name, *coding) in enumerate(zip(*fields, strict=True))
-        ]
-        return Tiff(path, bands, _geometry(dataset), dataset.tags(ns=DOMAIN).get(RECORD))
+        bands = [_band(dataset, _Band(file, n, together)) for n in range(dataset.count)]
+        alphas = [kind.name == "alpha" for kind in dataset.colorinterp]
+        geometry, record = _geometry(dataset), dataset.tags(ns=DOMAIN).get(RECORD)
+    bands, snap = as_snap_describes(path, bands)
+    geometry = replace(geometry, block=None) if file.is_read_in_part else geometry
+    if names is not None and len(names) == len(bands):
+        bands, names = _named(bands, names), None
+    # GDAL calls the last of any four bands of bytes alpha, so a band's name counts for more.
+    alpha = next((b for b, is_alpha in zip(bands, alphas, strict=True) if is_alpha), None)
+    if alpha and len(bands) > 1 and re.fullmatch(r"|alpha|mask|band.?\d+", alpha.name.lower()):
+        bands, mask = [band for band in bands if band is not alpha], alpha.image
+    else:
+        mask = _mask_of(file)
+    if names is not None and len(names) != len(bands):
+        raise InputError(f"bands= must list {len(bands)} names, for {path}.")
+    bands = [replace(band, mask=mask) for band in (_named(bands, names) if names else bands)]
+    return Tiff(path, bands, geometry, record, snap)
+
+
+def _band(dataset: Any, image: "_Band") -> Band:
+    n = image.number
+    tags = {key.lower(): value for key, value in dataset.tags(n + 1).items()}
+    name = dataset.descriptions[n] or next((tags[key] for key in _NAME_TAGS if key in tags), "")
+    stated = {key.lower(): value for key, value in dataset.tags().items()} | tags
+    units = dataset.units[n] or stated.get("units") or stated.get("unit") or ""
+    coding = dataset.nodatavals[n], dataset.scales[n], dataset.offsets[n]
+    return Band(name.strip(), image, *coding, units)
+
+
+def _mask_of(file: "_File") -> Source | None:
+    """The mask in the file, or in the TIFF beside it that GDAL would write in its place."""
+    with gdal.reading(file.path, "GTiff", GEOREF_SOURCES="NONE") as dataset:
+        flags = {flag.name for flag in dataset.mask_flag_enums[0]}
+    if flags == {"per_dataset"}:
+        return _Mask(file)
+    if not (beside := Path(f"{file.path}.msk")).is_file():
+        return None
+    require_tiff(beside)
+    with gdal.reading(beside, "GTiff", GEOREF_SOURCES="NONE") as dataset:
+        mask = _Band(_File(beside, dataset), 0, False)
+    if mask.shape != file.shape[1:]:
+        raise InputError(f"{beside} is not of the size of its image. Delete it, or make it again.")
+    return mask
 
 
 def _check_length(path: Path, dataset: Any) -> None:
@@ -96,12 +142,30 @@ class _File(Source):
         self.shape = (dataset.count, dataset.height, dataset.width)
         self.dtype = np.dtype(dataset.dtypes[0].replace("complex_int16", "complex64"))
         self.token = tokenize("tiff", self.locations, local_entry(path))
+        strip = math.prod(dataset.block_shapes[0]) * self.dtype.itemsize
+        is_plain = dataset.compression is None and not dataset.profile["tiled"]
+        self.is_read_in_part = is_plain and strip > _LARGEST_STRIP
 
     def read(self, region: Region) -> np.ndarray:
         bands, *window = ((part.start, part.stop) for part in region)
         require_tiff(self.path)
-        with gdal.reading(self.path, "GTiff", GEOREF_SOURCES="NONE") as dataset:
+        direct = {"GTIFF_DIRECT_IO": "YES"} if self.is_read_in_part else {}
+        with gdal.reading(self.path, "GTiff", settings=direct, GEOREF_SOURCES="NONE") as dataset:
             return dataset.read([band + 1 for band in range(*bands)], window=tuple(window))
+
+
+class _Mask(Source):
+    """The mask within a file, which is 0 where there is no data."""
+
+    def __init__(self, file: _File) -> None:
+        self.path, self.locations = file.path, file.locations
+        self.shape, self.dtype = file.shape[1:], np.dtype(np.uint8)
+        self.token = tokenize(file.token, "mask")
+
+    def read(self, region: Region) -> np.ndarray:
+        require_tiff(self.path)
+        with gdal.reading(self.path, "GTiff", GEOREF_SOURCES="NONE") as dataset:
+            return dataset.read_masks(1, window=tuple((part.start, part.stop) for part in region))
 
 
 class _Band(Source):
@@ -125,13 +189,22 @@ _IN_ORDER = (["i", "q"], ["re", "im"], ["real", "imag"], ["real", "imaginary"])
 
 
 def named_bands(tiff: Tiff, names: Sequence[str]) -> list[Band]:
-    return [replace(band, name=str(name)) for band, name in zip(tiff.bands, names, strict=True)]
+    return _named(tiff.bands, names)
+
+
+def _named(bands: Sequence[Band], names: Sequence[str]) -> list[Band]:
+    """A name that is replaced may be all that tells the units, as in ``Sigma0_VV_db``."""
+    return [
+        replace(band, name=str(name), stated_units=band.stated_units or units_in(band.name) or "")
+        for band, name in zip(bands, names, strict=True)
+    ]
 
 
 def channel_in(tiff: Tiff, name: str) -> list[Band]:
     """The band of a file that holds one channel or element, or its two bands of I and Q."""
     if len(tiff.bands) == 1:
-        return named_bands(tiff, [name])
+        (band,) = named_bands(tiff, [name])
+        return [replace(band, stated_units=band.stated_units or units_in(tiff.path.stem) or "")]
     parts = [
         found.part if (found := parse(band.name)) else band.name.lower() for band in tiff.bands
     ]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polxr.core.grid_mapping import link_grid_mapping
-from polxr.core.labels import C2, C3, CHANNELS, T3, WHOLE_DIMS, label_index
-from polxr.core.sources import Chunks, Region, Source, Stack, lazy, source_of, tile_shape
+from polxr.core.intake.given import current_opening
+from polxr.core.labels import WHOLE_DIMS
+from polxr.core.sources import Chunks, Region, Source, source_of, tile_shape
 from polxr.io.access.location import Location
 
 
@@ -88,6 +88,7 @@ def _times(variable: xr.Variable, dtype: str) -> xr.Variable:
 
 def as_written(dataset: xr.Dataset, mark: Mapping[str, Any]) -> xr.DataArray | xr.Dataset:
     """Undo what storing did to the order of dimensions, and to a DataArray."""
+    current_opening().is_own = True
     arrays = {
         name: dataset.variables[name].transpose(*entry["dims"])
         for name, entry in mark["variables"].items()
@@ -115,28 +116,3 @@ def chunks_for(
         chunks = {dim: size for dim, size in chunks.items() if dim in sizes}
     tile = tile_shape(sizes, chunks, native=native, grow=grow)
     return tuple(tile.get(dim, -1) for dim in variable.dims)
-
-
-def as_polarimetric(dataset: xr.Dataset) -> xr.DataArray | xr.Dataset:
-    """One variable as a DataArray, channels or elements stacked into one, or else unchanged."""
-    names = [str(name) for name in dataset.data_vars]
-    arrays = list(dataset.data_vars.values())
-    if len(names) == 1 and names[0] not in CHANNELS:
-        return arrays[0].assign_attrs(dataset.attrs | arrays[0].attrs)
-    if names and set(names) <= set(CHANNELS):
-        dim, labels = "pol", [name for name in CHANNELS if name in names]
-    else:
-        dim, labels = (
-            "element",
-            next((list(known) for known in (T3, C3, C2) if set(known) == set(names)), []),
-        )
-    sources = [source for label in labels if (source := source_of(dataset[label].data))]
-    if not labels or len(sources) < len(labels) or len({array.dims for array in arrays}) > 1:
-        return dataset
-    stacked = xr.DataArray(
-        lazy(Stack(sources), (-1, *arrays[0].data.chunks)),
-        dims=(dim, *arrays[0].dims),
-        coords={**arrays[0].coords, dim: label_index(dim, labels)},
-        attrs=dataset.attrs,
-    )
-    return link_grid_mapping(stacked.rename("scattering" if dim == "pol" else "matrix"))

@@ -56,7 +56,11 @@ def mentions(path: Path, text: str) -> bool:
 
 
 def read_xml(path: Path) -> Node:
-    text = read_text(path, limit=MOST_BYTES).lstrip()
+    return parse_xml(read_text(path, limit=MOST_BYTES), path)
+
+
+def parse_xml(text: str, path: Path) -> Node:
+    text = text.lstrip()
     if re.search(r"<!(DOCTYPE|ENTITY)", text):
         raise InputError(f"{path} declares a document type or entities, which no product does.")
     parser = ElementTree.XMLParser(target=_Builder(path))

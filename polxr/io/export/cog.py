@@ -15,6 +15,7 @@ from rasterio._err import CPLE_BaseError
 from rasterio.control import GroundControlPoint
 
 from polxr.core.geometry import geometry_of
+from polxr.core.intake.no_data import declared_fill
 from polxr.core.quantities.recognising import can_average
 from polxr.core.sources import shape_of
 from polxr.errors import StorageError
@@ -77,7 +78,6 @@ def _export(data: Data, path: Path, stamp: Stamp, compress: bool) -> None:
 
 def _profile(bands: Sequence[FlatBand]) -> dict[str, Any]:
     dtype = _sample_type(bands)
-    classes = all(map(_is_classes, bands)) and dtype.kind == "u"
     height, width = bands[0].variable.shape[-2:]
     side = 512 if len(bands) <= 32 else 128  # a tile holds every band
     return {
@@ -85,7 +85,7 @@ def _profile(bands: Sequence[FlatBand]) -> dict[str, Any]:
         "width": width,
         "count": len(bands),
         "dtype": dtype.name,
-        "nodata": np.nan if dtype.kind in "fc" else 0 if classes else None,
+        "nodata": _no_data(bands, dtype),
         "tiled": True,
         "blockxsize": side,
         "blockysize": side,
@@ -93,6 +93,15 @@ def _profile(bands: Sequence[FlatBand]) -> dict[str, Any]:
         "photometric": "MINISBLACK",
         "bigtiff": "YES",
     }
+
+
+def _no_data(bands: Sequence[FlatBand], dtype: np.dtype) -> float | None:
+    if dtype.kind in "fc":
+        return np.nan
+    if all(map(_is_classes, bands)) and dtype.kind == "u":
+        return 0
+    fill, *others = {declared_fill(band.variable.attrs) for band in bands}
+    return None if others else fill
 
 
 def _georeferencing(data: Data) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from polxr.core.geometry import geometry_of
-from polxr.core.labels import C2, CHANNELS
+from polxr.core.labels import C2, CHANNELS, channels_of
 from polxr.errors import InputError
 from polxr.io.access.folders import children
 from polxr.io.decoding.band_record import FlatBand, flatten, record_of
@@ -33,7 +33,7 @@ def _check(data: Data) -> None:
 
 
 def _export(data: Data, folder: Path, stamp: Stamp, _compress: bool) -> None:
-    bands, mode = _as_named(flatten(data), data.attrs)
+    bands, mode = _as_named(flatten(data), channels_of(data))
     rows, columns = bands[0].variable.shape[-2:]
     georeferencing = envi.map_fields(geometry_of(data))
     folder.mkdir()
@@ -55,15 +55,17 @@ def _case(folder: Path) -> str:
     """PolSARpro calls any scattering matrix that is not symmetric bistatic."""
     hv, vh = folder / "s12.bin", folder / "s21.bin"
     differ = hv.exists() and vh.exists() and not filecmp.cmp(hv, vh, shallow=False)
-    return "bistatic" if differ else "monostatic"
+    is_four_by_four = any((folder / f"{letter}44.bin").exists() for letter in "TC")
+    is_pair = (folder / "T66.bin").exists()
+    return "bistatic" if differ or (is_four_by_four and not is_pair) else "monostatic"
 
 
-def _as_named(bands: list[FlatBand], attrs: Mapping[str, object]) -> tuple[list[FlatBand], str]:
+def _as_named(bands: list[FlatBand], pair: list[str] | None) -> tuple[list[FlatBand], str]:
     """The bands under PolSARpro's names for them, and its name for the polarimetric mode."""
     names = {band.name for band in bands}
     channels = names & set(CHANNELS)
     if names == set(C2):
-        channels = set(str(attrs.get("channels", "HH, HV")).split(", "))
+        channels = set(pair or ["HH", "HV"])
     mode = next((mode for mode, stems in DUAL_MODES.items() if set(stems) == channels), None)
     stems = DUAL_MODES[mode] if mode else QUAD_STEMS
     renamed = [

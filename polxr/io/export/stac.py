@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.geometry import Geometry, geometry_of
+from polxr.core.labels import map_dims
 from polxr.errors import InputError, TargetExistsError
 from polxr.io.access.location import Location
 from polxr.io.decoding.text import utc_time
@@ -53,7 +54,8 @@ def item_for(data: xr.DataArray | xr.Dataset, target: Location, form: str) -> It
     geometry = geometry_of(data)
     if geometry.transform is None or not geometry.crs:
         raise InputError("A STAC item needs geocoded data, with dimensions y and x and a CRS.")
-    shape = (data.sizes["y"], data.sizes["x"])
+    rows, columns = map_dims(data)
+    shape = (data.sizes[rows], data.sizes[columns])
     code = geometry.crs.to_authority()
     asset: dict[str, Any] = {"href": f"./{quote(target.name)}", "roles": ["data"]}
     if form in _MEDIA_TYPES:
@@ -90,11 +92,26 @@ def _footprint(geometry: Geometry, shape: tuple[int, int]) -> dict[str, Any]:
     rows, columns = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]]) * np.array(shape)[:, None]
     x, y = a * columns + b * rows + c, d * columns + e * rows + f
     corners = np.column_stack([x, y])[:: 1 if geometry.transform.determinant < 0 else -1]
+    if geometry.crs.is_geographic:
+        return _wrapped(corners)
     outline = {"type": "Polygon", "coordinates": [corners.tolist()]}
     return {
         "bbox": transform_bounds(geometry.crs, "EPSG:4326", x.min(), y.min(), x.max(), y.max()),
         "geometry": dict(transform_geom(geometry.crs, "EPSG:4326", outline)),
     }
+
+
+def _wrapped(corners: np.ndarray) -> dict[str, Any]:
+    """A footprint whose longitudes may pass ±180°, as those of a mosaic across that line do."""
+    corners = corners - [360 * ((corners[:, 0].min() + 180) // 360), 0]
+    (west, south), (east, north) = corners.min(axis=0).tolist(), corners.max(axis=0).tolist()
+    if east <= 180:
+        outline = {"type": "Polygon", "coordinates": [corners.tolist()]}
+        return {"bbox": (west, south, east, north), "geometry": outline}
+    spans = [(west, 180), (-180, east - 360)] if east - west < 360 else [(-180, 180)]
+    boxes = [[[[a, south], [b, south], [b, north], [a, north], [a, south]]] for a, b in spans]
+    bbox = (spans[0][0], south, spans[-1][1], north)
+    return {"bbox": bbox, "geometry": {"type": "MultiPolygon", "coordinates": boxes}}
 
 
 def _times(data: xr.DataArray | xr.Dataset) -> dict[str, str]:

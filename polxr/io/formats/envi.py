@@ -17,18 +17,18 @@ import xarray as xr
 from affine import Affine
 
 from polxr.core.geometry import ControlPoint, Geometry, by_its_code, same_place
-from polxr.core.images import plain_images
+from polxr.core.intake.band import Band
+from polxr.core.intake.bands import label_images
 from polxr.core.sources import Chunks
 from polxr.errors import InputError
 from polxr.io.access.folders import children
 from polxr.io.access.location import Location
-from polxr.io.decoding.bands import Band
 from polxr.io.decoding.raw import RawImage
 from polxr.io.decoding.text import fill_value, parse_number, parse_whole_number, read_text
 
 TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12: "u2"}
 TYPES |= {13: "u4", 14: "i8", 15: "u8"}
-_SUFFIXES = ("", ".bin", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".envi")
+SUFFIXES = ("", ".bin", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".envi")
 _FIELD = re.compile(r"^([^=\n;]+)=[ \t]*(\{[^{}]*\}|.*)", re.MULTILINE)
 _MAP_FIELDS = ("map info", "coordinate system string", "projection info")
 _LAYOUT_FIELDS = ("samples", "lines", "bands", "data type", "byte order", "header offset")
@@ -51,7 +51,10 @@ class Header:
         fill = fill_value(self.fields.get("data ignore value"))
         gain, *_ = self.numbers("data gain values") or [1]
         offset, *_ = self.numbers("data offset values") or [0]
-        return Band(name, self.image(path), fill, gain, offset)
+        # SNAP ends the description with the band's unit.
+        unit = re.search(r"Unit:\s*([^\s{}]+)", self.fields.get("description", ""))
+        units = self.fields.get("data units") or (unit[1] if unit else "")
+        return Band(name, self.image(path), fill, gain, offset, units)
 
     def items(self, key: str) -> list[str]:
         listed = self.fields.get(key, "").strip("{}").strip()
@@ -67,15 +70,15 @@ def recognise(location: Location) -> Path | None:
     path = location.path
     if path.suffix.lower() == ".hdr":
         files = children(path.parent)
-        images = [files.get(f"{path.stem.lower()}{suffix}") for suffix in _SUFFIXES]
+        images = [files.get(f"{path.stem.lower()}{suffix}") for suffix in SUFFIXES]
         return next((image for image in images if image and image.is_file()), None)
-    is_image = path.is_file() and path.suffix.lower() in _SUFFIXES
+    is_image = path.is_file() and path.suffix.lower() in SUFFIXES
     return path if is_image and header_of(path) else None
 
 
 def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
     band, geometry = band_in(path)
-    return plain_images({path.stem: band.values()}, geometry, chunks=chunks)
+    return label_images([band], geometry, path, chunks=chunks)
 
 
 def band_in(path: Path) -> tuple[Band, Geometry]:

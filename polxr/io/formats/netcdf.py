@@ -1,6 +1,8 @@
 """netCDF: polxr's own files as they were written, SNAP's exports, and any that xarray reads."""
 
+import contextlib
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +10,16 @@ import xarray as xr
 from dask.tokenize import tokenize
 
 from polxr.core.grid_mapping import link_grid_mapping
+from polxr.core.intake.interpreting import from_variables
 from polxr.core.labels import label_index
 from polxr.core.sources import Chunks, lazy
 from polxr.errors import InputError, import_extra
 from polxr.io.access.folders import CLASSIC_NETCDF, HDF5, head, only_file
 from polxr.io.access.location import Location, local_entry
+from polxr.io.decoding.foreign import MOST_GROUPS, checked_group, open_group
 from polxr.io.decoding.text import fill_value
 from polxr.io.decoding.variables import (
     VariableSource,
-    as_polarimetric,
     as_written,
     chunks_for,
     undo_storage_encoding,
@@ -35,20 +38,28 @@ def recognise(location: Location) -> Path | None:
     return only_file(location.path, is_netcdf, "netCDF files")
 
 
-def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
-    location = Location.of(path)
-    token = tokenize("netcdf", location.url, local_entry(path))
+def read(
+    path: Path, *, chunks: Chunks = None, group: str | None = None
+) -> xr.DataArray | xr.Dataset:
+    location, group = Location.of(path), checked_group(group)
+    token = tokenize("netcdf", location.url, local_entry(path), *filter(None, [group]))
 
     def source(name: Any, variable: xr.Variable) -> VariableSource:
         return VariableSource(variable, location, tokenize(token, name))
 
-    with _open(path, decode_cf=False) as stored:
-        mark = _mark(path, stored)
-        if mark is None and snap.is_export(stored):
+    with contextlib.ExitStack() as files:
+
+        def opener(**options: Any) -> xr.Dataset:
+            return files.enter_context(_open(path, **options))
+
+        stored = opener(decode_cf=False, create_default_indexes=False)
+        mark = None if group else _mark(path, stored)
+        if mark is not None:
+            dataset = _decoded(opener(decode_cf=False), mark, path)
+        elif not group and snap.is_export(stored):
             return snap.read_export(stored, source, path, chunks)
-    decoding: dict[str, Any] = {"decode_coords": "all"} if mark is None else {"decode_cf": False}
-    with _open(path, **decoding) as stored:
-        dataset = stored if mark is None else _decoded(stored, mark, path)
+        else:
+            dataset, _ = open_group(opener, group, partial(_groups_in, path), path)
         if mark is None and not dataset.variables:
             raise InputError(f"{path} is HDF5, but neither netCDF with variables nor NISAR's.")
         for name, variable in list(dataset.variables.items()):
@@ -62,10 +73,29 @@ def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
                 tile = chunks_for(variable, chunks, among=dataset.sizes, native=native)
                 variable.data = lazy(source(name, variable), tile)
             variable.encoding = {}
-            variable.attrs.pop("_FillValue", None)
+            if mark is not None:
+                variable.attrs.pop("_FillValue", None)
     dataset.attrs.pop(MARK, None)
     dataset = link_grid_mapping(dataset)
-    return as_polarimetric(dataset) if mark is None else as_written(dataset, mark)
+    return from_variables(dataset, path) if mark is None else as_written(dataset, mark)
+
+
+def _groups_in(path: Path) -> list[str]:
+    """The groups that hold arrays."""
+    if not head(path).startswith(HDF5):
+        return []
+    import h5py
+
+    found: dict[str, None] = {}
+
+    def visit(name: str, item: Any) -> bool | None:
+        if isinstance(item, h5py.Dataset) and item.ndim and "/" in name:
+            found[name.rpartition("/")[0]] = None
+        return len(found) >= MOST_GROUPS or None
+
+    with Location.of(path).errors("read"), h5py.File(path) as file:
+        file.visititems(visit)
+    return list(found)
 
 
 def record_and_compression(path: Path) -> tuple[dict[str, Any] | None, bool]:

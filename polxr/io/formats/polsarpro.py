@@ -1,28 +1,34 @@
-"""PolSARpro folders: one raw image for each channel (S2) or element (T3, C3, C2)."""
+"""PolSARpro folders: one raw image for each channel (S2), power or element (T or C)."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from polxr.core.geometry import Geometry, same_place
-from polxr.core.images import labelled_image
-from polxr.core.labels import C2, C3, CHANNELS, T3
-from polxr.core.sources import Chunks, Source, Stack
-from polxr.errors import InputError, MissingFileError
-from polxr.io.access.folders import children, listed
+from polxr.core.intake.band import Band
+from polxr.core.intake.bands import Planes, label_planes, stacked
+from polxr.core.intake.findings import understand
+from polxr.core.intake.given import current_opening
+from polxr.core.intake.names import S2
+from polxr.core.intake.samples import Masked
+from polxr.core.labels import C2, CHANNELS, element_labels
+from polxr.core.sources import Chunks, Stack
+from polxr.errors import InputError, MissingFileError, listed
+from polxr.io.access.folders import children
 from polxr.io.access.location import Location
 from polxr.io.decoding.band_record import Record
-from polxr.io.decoding.bands import S2, Band
 from polxr.io.decoding.raw import RawImage
-from polxr.io.decoding.samples import Masked, ZeroFilled
+from polxr.io.decoding.snap_metadata import Metadata
 from polxr.io.decoding.text import parse_whole_number, read_text
+from polxr.io.decoding.xml import mentions, read_xml
 from polxr.io.formats import envi
 
 CONFIG, RECORD, MASK = "config.txt", "polxr.json", "mask_valid_pixels"
-IMAGE = re.compile(r"(s[12][12]|[tc][1-6][1-6](_real|_imag)?)\.bin")
+SNAP_METADATA = "metadata.xml"
+IMAGE = re.compile(r"([si][12][12]|[tc][1-6][1-6](_real|_imag)?)\.bin")
 # Each dual-pol mode's name in config.txt, and the files of its channels.
 DUAL_MODES = {
     "pp1": {"HH": "s11", "HV": "s21"},
@@ -70,18 +76,33 @@ def read(
         raise InputError(f"{folder / RECORD} describes images of another size. Delete that file.")
 
     _check_types(folder, bands)
-    stack: Source = Stack([band.values(keep_zero=True) for band in bands])
-    if any(band.zero_filled for band in bands):
-        stack = ZeroFilled(stack)
-    if masked:
+    planes = _planes(bands, folder)
+    if masked and not current_opening().given.ignores_fills:
         mask = files[f"{MASK}.bin"]
         header = envi.header_of(mask, files)
         _shape(folder, config, [*known, *filter(None, [header])], shape)
-        stack = Masked(stack, _band(MASK, mask, header, size).image)
+        understand(f"{MASK}.bin says where there is no data.")
+        current_opening().marks_no_data = True
+        planes = planes._replace(stack=Masked(planes.stack, _band(MASK, mask, header, size).image))
+    attrs = _snap_metadata(files).attrs(stems, on_map=geometry.transform is not None)
     # pp1 says nothing: tools write it for any pair of channels, compact-pol included.
     mode = config.get("polartype", "") if set(stems) == set(C2) else ""
-    attrs = {"channels": {"pp2": "VV, VH", "pp3": "HH, VV"}.get(mode)}
-    return labelled_image(stack, list(stems), geometry, chunks=chunks, attrs=attrs)
+    attrs["channels"] = attrs["channels"] or {"pp2": "VV, VH", "pp3": "HH, VV"}.get(mode)
+    return label_planes(planes, geometry, chunks=chunks, attrs=attrs)
+
+
+def _planes(bands: Sequence[Band], folder: Path) -> Planes:
+    if bands[0].image.dtype.kind == "c":  # read straight into place
+        stack = Stack([band.values(keep_zero=True) for band in bands])
+        return Planes(stack, [band.name for band in bands], {})
+    return stacked(bands, folder)
+
+
+def _snap_metadata(files: Mapping[str, Path]) -> Metadata:
+    path = files.get(SNAP_METADATA)
+    if path is None or not mentions(path, "Abstracted_Metadata"):
+        return Metadata()
+    return Metadata.of_polsarpro_export(read_xml(path))
 
 
 def read_record(folder: Path) -> Record | None:
@@ -110,13 +131,20 @@ def _stems(folder: Path, present: set[str], config: dict[str, str]) -> dict[str,
     letters = {stem[0] for stem in present}
     if len(letters) > 1:
         raise InputError(f"{folder} mixes the images of several matrices: {sorted(present)}.")
-    if larger := sorted(stem for stem in present if stem[2] > "3"):
-        raise InputError(f"{folder} has {larger[0]}.bin; polxr reads S2, T3, C3 and C2 folders.")
-    full = config.get("polartype") == "full"
+    mode = config.get("polartype")
     if letters == {"s"}:
-        return QUAD_STEMS if full and len(present) < 3 else _channel_stems(present)
-    dual = all(stem[2] < "3" for stem in present) and not full
-    return {label: label for label in (T3 if "t" in letters else C2 if dual else C3)}
+        return QUAD_STEMS if mode == "full" and len(present) < 3 else _channel_stems(present)
+    if letters == {"i"}:
+        stems = _channel_stems({f"s{stem[1:]}" for stem in present})
+        return {2 * label: f"I{stem[1:]}" for label, stem in stems.items()}
+    size = max(int(digit) for stem in present for digit in stem[1:3])
+    if size > 4 or (size == 4 and mode in DUAL_MODES):
+        raise InputError(
+            f"{folder} has {max(present)}.bin, so it holds an interferometric pair. polxr reads "
+            "S2, T2, T3, T4, C2, C3 and C4 folders of one image."
+        )
+    size = max(size, 3 if mode == "full" else 2)
+    return {label: label for label in element_labels(letters.pop().upper(), size)}
 
 
 def _channel_stems(present: set[str]) -> dict[str, str]:

@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 import xarray as xr
 from affine import Affine
 
-from polxr.core.geometry import LIGHT_SPEED, ControlPoint, Geometry, by_its_code, spread_indices
+from polxr.core.geometry import ControlPoint, Geometry, spread_indices
+from polxr.core.intake.band import Band
+from polxr.core.intake.names import parse
+from polxr.core.intake.no_data import band_of
+from polxr.core.intake.samples import with_sign
 from polxr.core.sources import Chunks, Source, whole
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.folders import children, member, members, only_file
 from polxr.io.access.location import Location
-from polxr.io.decoding.bands import Band, label_bands, parse
-from polxr.io.decoding.samples import with_sign
-from polxr.io.decoding.text import fill_value, optional_number, parse_number, utc_time
+from polxr.io.decoding.snap_metadata import Metadata, described_band, map_geometry
 from polxr.io.decoding.xml import Node, mentions, read_xml
 from polxr.io.formats import envi
 
-_ABSTRACT = "Abstracted_Metadata"
 _AXES = ("latitude", "longitude")
-_UNKNOWN = 99999  # SNAP's mark for a figure that it lacks
 _EXPORTED_PLANES = (("y", "x"), ("lat", "lon"), ("lat_intern", "lon_intern"))
 
 
@@ -68,31 +68,20 @@ def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
             f"{path} gives the size {size} but {bands[0].name} {bands[0].image.shape}."
         )
     if transform := document.optional("Geoposition/IMAGE_TO_MODEL_TRANSFORM"):
-        geometry = _on_map(document.text("Coordinate_Reference_System/WKT"), transform, path)
+        geometry = map_geometry(document.text("Coordinate_Reference_System/WKT"), transform, path)
     elif document.all(".//Geocoding_Map"):  # as BEAM wrote it, and repeated in each header
         geometry = envi.geometry_in(_header_and_image(path, next(iter(files.values())))[0])
     else:
         geometry = Geometry(points=_points(_tie_points(document)))
-    facts = document.all(f"Dataset_Sources/MDElem/MDElem[@name='{_ABSTRACT}']/MDATTR")
-    attrs = _attrs({fact.attribute("name"): fact.optional() for fact in facts}, geometry)
-    return label_bands(bands, geometry, path, chunks=chunks, attrs=attrs)
+    metadata = Metadata.of_dimap(document)
+    return metadata.labelled(bands, geometry, path, chunks)
 
 
 def _band(info: Node, reference: str) -> Band:
-    name = info.text("BAND_NAME")
-    if (info.optional("LOG10_SCALED") or "").lower() == "true":
-        raise InputError(f"{info.path}: {name} is stored as a logarithm. Convert it in SNAP.")
-    filled = (info.optional("NO_DATA_VALUE_USED") or "").lower() == "true"
     image = _image(info.path, reference)
     if (dtype := info.optional("DATA_TYPE")) in ("int8", "uint32"):  # headers say uint8 and int32
         image = with_sign(image, dtype == "int8")
-    return Band(
-        name,
-        image,
-        fill_value(info.optional("NO_DATA_VALUE")) if filled else None,
-        info.number("SCALING_FACTOR") if info.optional("SCALING_FACTOR") else 1,
-        info.number("SCALING_OFFSET") if info.optional("SCALING_OFFSET") else 0,
-    )
+    return described_band(info, image)
 
 
 def _image(document: Path, reference: str) -> Source:
@@ -143,37 +132,6 @@ def _points(grids: Mapping[str, _TiePoints]) -> list[ControlPoint]:
     ]
 
 
-def _on_map(wkt: str, transform: str, path: Path) -> Geometry:
-    import rasterio
-
-    figures = [parse_number(figure, f"{path}: its transform") for figure in transform.split(",")]
-    if len(figures) != 6:
-        raise InputError(f"{path}: its transform must have six figures, not {len(figures)}.")
-    a, d, b, e, c, f = figures  # Java lists them by column
-    try:
-        with rasterio.Env():
-            return Geometry(by_its_code(rasterio.CRS.from_wkt(wkt)), Affine(a, b, c, d, e, f))
-    except rasterio.errors.CRSError as error:
-        raise InputError(f"{path}: its CRS cannot be read: {error}") from error
-
-
-def _attrs(facts: Mapping[str, Any], geometry: Geometry) -> dict[str, Any]:
-    def figure(name: str) -> float | None:
-        value = optional_number(facts.get(name))
-        return None if value in (0, _UNKNOWN) else value
-
-    megahertz, near, far = map(figure, ("radar_frequency", "incidence_near", "incidence_far"))
-    spacings = ("azimuth_spacing", "range_spacing") if geometry.transform is None else ()
-    return {
-        "platform": str(facts.get("MISSION") or "").strip(" -") or None,
-        "wavelength": LIGHT_SPEED / (megahertz * 1e6) if megahertz else None,
-        **{name: figure(name) for name in spacings},
-        "incidence_angle": (near + far) / 2 if near and far else None,
-        "start_time": utc_time(facts.get("first_line_time")),
-        "end_time": utc_time(facts.get("last_line_time")),
-    }
-
-
 def is_export(stored: xr.Dataset) -> bool:
     """Whether netCDF is SNAP's. Its CF profile is known only by its bands and their dimensions."""
     if "i2m" in stored.get("crs", xr.DataArray()).attrs or "metadata_profile" in stored.attrs:
@@ -194,7 +152,7 @@ def read_export(
         raise InputError(f"{path} holds no images.")
     largest = max(images.values(), key=lambda array: array.size)
     bands = [
-        _exported_band(str(name), source(name, array.variable), array.attrs)
+        band_of(str(name), source(name, array.variable), array.attrs)
         for name, array in images.items()
         if array.dims == largest.dims
     ]
@@ -214,18 +172,8 @@ def read_export(
         points=_points(grids) or _pixel_points(images, largest)
     )
     geometry = replace(geometry, block=largest.encoding.get("chunksizes"))
-    metadata = stored["metadata"].attrs if "metadata" in stored else {}
-    facts = {key.removeprefix(f"{_ABSTRACT}:"): value for key, value in metadata.items()}
-    return label_bands(bands, geometry, path, chunks=chunks, attrs=_attrs(facts, geometry))
-
-
-def _exported_band(name: str, image: Source, attrs: Mapping[str, Any]) -> Band:
-    fill = fill_value(attrs.get("_FillValue"))
-    if str(attrs.get("_Unsigned")).lower() == "true" and image.dtype.kind == "i":  # netCDF 3
-        image = with_sign(image, False)
-        fill = fill and fill % 256**image.dtype.itemsize
-    scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
-    return Band(name, image, fill, scale, offset)
+    metadata = Metadata.of_netcdf(stored["metadata"].attrs if "metadata" in stored else {})
+    return metadata.labelled(bands, geometry, path, chunks)
 
 
 def _pixel_points(images: Mapping[Any, xr.DataArray], image: xr.DataArray) -> list[ControlPoint]:
@@ -244,7 +192,7 @@ def _pixel_points(images: Mapping[Any, xr.DataArray], image: xr.DataArray) -> li
 
 def _export_on_map(stored: xr.Dataset, image: xr.DataArray, path: Path) -> Geometry | None:
     crs = stored["crs"].attrs if "crs" in stored else {}
-    stated = _on_map(crs["wkt"], crs["i2m"], path) if {"wkt", "i2m"} <= set(crs) else None
+    stated = map_geometry(crs["wkt"], crs["i2m"], path) if {"wkt", "i2m"} <= set(crs) else None
     axes = [image[dim].values.astype(float) for dim in image.dims if dim in image.coords]
     if len(axes) < 2 or min(image.shape) < 2 or not str(image.dims[0]).startswith("lat"):
         return stated

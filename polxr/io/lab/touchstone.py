@@ -1,6 +1,7 @@
 """Sweeps from a network analyser's Touchstone files, which scikit-rf parses."""
 
 import io
+import re
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -70,10 +71,25 @@ def _load(channels: Channels, path: Path) -> xr.DataArray:
     return xr.DataArray(values.astype(np.complex64), coords, list(coords), name="sweeps")
 
 
+def _plain(text: str) -> str:
+    """The text without what scikit-rf misreads.
+
+    It takes comments that start with "gamma" or "port impedance" for one simulator's data. And
+    given the order 21_12 it transposes a triangle before filling it in, although a triangle has
+    only one cross term, so that the order means nothing.
+    """
+    text = re.sub(r"!.*", "", text)
+    if re.search(r"(?im)^\s*\[matrix format\]\s*(upper|lower)", text):
+        return re.sub(r"(?im)^(\s*\[two-port data order\]\s*)21_12", r"\g<1>12_21", text)
+    return text
+
+
 def _parsed(path: Path) -> Any:
     # Not skrf.Network, which first tries to unpickle the file.
     library = import_extra("skrf.io.touchstone", extra="touchstone", purpose="Reading Touchstone")
-    text = io.StringIO(read_text(path, limit=_LIMIT))
+    text = io.StringIO(_plain(read_text(path, limit=_LIMIT)))
+    if not text.getvalue().strip():
+        raise InputError(f"{path} holds no frequencies.")
     text.name = str(path)
     try:
         with np.errstate(all="ignore"):

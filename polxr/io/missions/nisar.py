@@ -15,19 +15,21 @@ from affine import Affine
 
 from polxr.core.geometry import LIGHT_SPEED, ControlPoint, Geometry, radar_coords, spread_indices
 from polxr.core.images import labelled_image
+from polxr.core.intake.band import Band
+from polxr.core.intake.bands import stacked
+from polxr.core.intake.names import calibration_in
+from polxr.core.intake.samples import Trimmed
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Source, Stack
-from polxr.errors import InputError
-from polxr.io.access.folders import listed, only_file
+from polxr.errors import InputError, listed
+from polxr.io.access.folders import only_file
 from polxr.io.access.location import Location
-from polxr.io.decoding.bands import Band, stacked
 from polxr.io.decoding.hdf5 import Hdf5Array
-from polxr.io.decoding.samples import Masked, Trimmed
 from polxr.io.decoding.text import fill_value, optional_number, utc_time
+from polxr.io.missions.nisar_masks import within_mask, without_exceptions
 
 # Early products call the group of an RSLC "SLC".
 _IMAGES = ("RSLC/swaths", "SLC/swaths", "GSLC/grids", "GCOV/grids")
-_OUTSIDE = 255  # in the mask of a geocoded product, where 0 is invalid
 
 
 def recognise(location: Location) -> Path | None:
@@ -55,6 +57,7 @@ def read(
         group = _group(file, path, band, frequency)
         try:
             stack, labels, attrs = _stack(path, group)
+            stack = without_exceptions(path, group, stack, labels)
             if group.parent.name.endswith("swaths"):
                 stack, geometry, facts = _in_radar_geometry(path, group, stack)
             else:
@@ -103,7 +106,7 @@ def _stack(path: Path, group: h5py.Group) -> tuple[Source, list[str], dict[str, 
         raise InputError(f"The images in {path} differ in size.")
     if "/GCOV/" in group.name:
         bands = [Band(name, image, _fill(group[name])) for name, image in images.items()]
-        return stacked(bands, path)
+        return stacked(bands, path)[:3]
     if not set(images) <= set(CHANNELS):
         raise InputError(
             f"{path} is compact-pol ({listed(images)}), which has no H and V channels."
@@ -200,8 +203,7 @@ def _on_map(
         middle.append(float(centres[0] + centres[-1]) / 2)
     (top, down), (left, across) = edges
     crs = _crs(path, _code(group))
-    if getattr(group.get("mask"), "shape", None) == stack.shape[1:]:
-        stack = Masked(stack, Hdf5Array(path, group["mask"]), _OUTSIDE)
+    stack = within_mask(path, group, stack)
     # A GCOV has it only among the facts of the RSLC that it was made from.
     origin = group.parent.parent.get(f"metadata/sourceData/swaths/{Path(group.name).name}", {})
     frequency = _figure(group, "centerFrequency") or _figure(origin, "centerFrequency")
@@ -240,9 +242,12 @@ def _incidence_at(group: h5py.Group, y: float, x: float) -> float | None:
 
 
 def _calibration(product: h5py.Group) -> str | None:
-    """A GCOV names its backscatter coefficient. The other products hold digital numbers."""
+    """A GCOV names its backscatter coefficient. A GSLC's digital numbers are β⁰."""
+    if product.name.endswith("GSLC"):
+        return "beta0"
     name = "metadata/processingInformation/parameters/rtc/outputBackscatterNormalizationConvention"
-    return _text(product[name][()]) if name in product else None
+    stated = _text(product[name][()]) if name in product else None
+    return calibration_in(stated) or stated
 
 
 def _identification(group: h5py.Group) -> dict[str, Any]:

@@ -17,14 +17,14 @@ from dask.tokenize import tokenize
 
 from polxr.core.geometry import ControlPoint, Geometry, radar_coords, spread_indices
 from polxr.core.images import labelled_image
+from polxr.core.intake.samples import Scaled, ZeroFilled
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Region, Source, Stack
-from polxr.errors import InputError, MissingFileError
-from polxr.io.access.folders import children, head, listed
+from polxr.errors import InputError, MissingFileError, listed
+from polxr.io.access.folders import children, head
 from polxr.io.access.location import Location
 from polxr.io.access.source_states import note_file
 from polxr.io.decoding.raw import RawImage
-from polxr.io.decoding.samples import Scaled, ZeroFilled
 from polxr.io.decoding.text import optional_number, parse_number, parse_whole_number, utc_time
 
 _FILE = re.compile(r"(?:img-([hv]{2})|led|vol|trl)-(alps\w+-.+|alos2\w+-.+)")

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.images import labelled_image
+from polxr.core.intake.bands import stacked
+from polxr.core.intake.samples import Scaled, ZeroFilled
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks
-from polxr.errors import InputError, MissingFileError
-from polxr.io.access.folders import children, listed, member, members
+from polxr.errors import InputError, MissingFileError, listed
+from polxr.io.access.folders import children, member, members
 from polxr.io.access.location import Location
-from polxr.io.decoding.bands import stacked
-from polxr.io.decoding.samples import Scaled, ZeroFilled
 from polxr.io.decoding.text import parse_number, read_text, utc_time
 from polxr.io.decoding.tiff import channel_in, read_tiff
 
@@ -47,7 +47,7 @@ def read(
     paths = members(folder, [image for image, _ in files.values()], "Each table needs its image")
     tiffs = dict(zip(files, map(read_tiff, paths), strict=True))
     bands = [band for label, tiff in tiffs.items() for band in channel_in(tiff, label)]
-    stack, labels, _ = stacked(bands, folder)
+    stack, labels, *_ = stacked(bands, folder)
     if stack.dtype.kind != "c":
         raise InputError(f"{paths[0]} is named as level 1.1, but does not hold I and Q.")
     stack = ZeroFilled(stack)

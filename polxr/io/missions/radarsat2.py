@@ -16,14 +16,14 @@ from dask.tokenize import tokenize
 
 from polxr.core.geometry import LIGHT_SPEED, Geometry, radar_coords
 from polxr.core.images import labelled_image
+from polxr.core.intake.bands import stacked
+from polxr.core.intake.samples import Scaled, ZeroFilled
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Region, Source, locations_of
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.folders import children, members
 from polxr.io.access.location import Location
 from polxr.io.decoding import gdal
-from polxr.io.decoding.bands import stacked
-from polxr.io.decoding.samples import Scaled, ZeroFilled
 from polxr.io.decoding.text import parse_number, utc_time
 from polxr.io.decoding.tiff import Tiff, channel_in, read_tiff, require_tiff
 from polxr.io.decoding.xml import Node, mentions, read_xml
@@ -114,7 +114,7 @@ def _channels(path: Path, tiffs: Mapping[str, Tiff]) -> Source:
     if {tuple(band.image.dtype.name for band in t.bands) for t in tiffs.values()} <= _LAYOUTS:
         return _Channels(path, tiffs)
     # The driver would turn floats into integers, and drop Q from a band of complex samples.
-    stack, _, _ = stacked([b for label, t in tiffs.items() for b in channel_in(t, label)], path)
+    stack = stacked([b for label, t in tiffs.items() for b in channel_in(t, label)], path).stack
     if stack.dtype.kind != "c":
         raise InputError(f"{path} describes complex pixels, but its images have {stack.dtype}.")
     return stack

@@ -14,12 +14,12 @@ import xarray as xr
 
 from polxr.core.geometry import LIGHT_SPEED, ControlPoint, Geometry, radar_coords, spread_indices
 from polxr.core.images import labelled_image
+from polxr.core.intake.samples import Scaled
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Source, Stack
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.folders import member, members, only_file
 from polxr.io.access.location import Location
-from polxr.io.decoding.samples import Scaled
 from polxr.io.decoding.text import utc_time
 from polxr.io.decoding.xml import Node, mentions, read_xml
 from polxr.io.missions.terrasar_cosar import Cosar, is_cosar

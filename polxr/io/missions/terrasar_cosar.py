@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from dask.tokenize import tokenize
 
+from polxr.core.intake.samples import blank
 from polxr.core.sources import Region, Source, shape_of
 from polxr.errors import InputError
 from polxr.io.access.folders import head
 from polxr.io.decoding.gdal import reading
 from polxr.io.decoding.raw import RawImage
-from polxr.io.decoding.samples import blank
 
 _TYPES = {1: "complex_int16", 2: "complex64"}  # by version; the second stores half precision
 _ANNOTATION_LINES = 4

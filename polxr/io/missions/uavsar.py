@@ -10,11 +10,12 @@ from affine import Affine
 
 from polxr.core.geometry import Geometry, radar_coords
 from polxr.core.images import labelled_image
+from polxr.core.intake.band import Band
+from polxr.core.intake.bands import stacked
 from polxr.core.sources import Chunks
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.folders import children, member, members, only_file
 from polxr.io.access.location import Location
-from polxr.io.decoding.bands import Band, stacked
 from polxr.io.decoding.raw import RawImage
 from polxr.io.decoding.text import (
     optional_number,
@@ -62,7 +63,7 @@ def read(
         Band(term, RawImage(file, shape, dtype, offset), fill=0)
         for term, file, dtype in zip(_TERMS, files, types, strict=True)
     ]
-    stack, labels, _ = stacked(bands, path)
+    stack, labels, *_ = stacked(bands, path)
     geometry, attrs = _geometry(annotation, kind, shape)
     return labelled_image(stack, labels, geometry, chunks=chunks, attrs=_attrs(annotation) | attrs)
 

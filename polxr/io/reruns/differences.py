@@ -52,8 +52,9 @@ def _in_steps(old: list[Any], new: list[Any]) -> Iterator[str]:
         yield f"its steps, which were {', '.join(names) or 'none'}"
         return
     for name, before, now in zip(names, old, new, strict=True):
-        options = _defaults(name) | before["options"]
-        for key, value in now["options"].items():
+        defaults = _defaults(name)
+        options, wanted = defaults | before["options"], defaults | now["options"]
+        for key, value in wanted.items():
             if key not in options or options[key] != value:
                 yield f"the option {key} of {name}, which was {options.get(key)!r}"
 

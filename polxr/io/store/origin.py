@@ -40,8 +40,11 @@ class Origin:
     def of(cls, data: xr.DataArray | xr.Dataset, recipe: Recipe | None = None) -> "Origin":
         steps = [step for step in history_of(data) if isinstance(step, dict)]
         revisions = {str(step.get("method")): step.get("revision", 1) for step in steps}
-        revisions |= recipe.revisions if recipe else {}
+        # A method may raise its revision for some data only, which then shows only in the history.
+        for name, revision in recipe.revisions.items() if recipe else ():
+            revisions[name] = revisions.get(name, 1) if revision == 1 else revision
         states = states_behind(data)
+        revisions["open"] = max((state.revision for state in states.values()), default=1)
         for place in files_behind(data):
             if place not in states:
                 states[place] = _state_now(place)

@@ -1,6 +1,8 @@
 """Open Zarr stores: polxr's own as they were written, and any other that xarray reads."""
 
 import uuid
+import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,17 +11,19 @@ from dask.tokenize import tokenize
 
 from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.history import State
+from polxr.core.intake.interpreting import from_variables
 from polxr.core.labels import label_index
 from polxr.core.sources import Chunks, Source, lazy
 from polxr.errors import InputError, PolxrError
 from polxr.io.access.location import Entry, Location
 from polxr.io.access.source_states import note, state_of
+from polxr.io.decoding.foreign import MOST_GROUPS, checked_group, open_group
 from polxr.io.decoding.variables import (
-    as_polarimetric,
     as_written,
     chunks_for,
     undo_storage_encoding,
 )
+from polxr.io.store import znap
 from polxr.io.store.arrays import ChunkedSource, DecodedSource, Opened
 from polxr.io.store.format import (
     MARK,
@@ -44,9 +48,13 @@ def recognise(location: Location) -> Location | None:
     return location if any((location / name).read() is not None for name in _ROOTS) else None
 
 
-def read(store: Location, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
+def read(
+    store: Location, *, chunks: Chunks = None, group: str | None = None
+) -> xr.DataArray | xr.Dataset:
+    if (group := checked_group(group)) and read_mark(store / group) is not None:
+        return read(store / group, chunks=chunks)
     opened = Opened(store, (store / ROOT).entry())
-    mark = read_mark(store)
+    mark = None if group else read_mark(store)
     own = mark is not None
     if mark is not None:
         _check_mark(store, mark)
@@ -57,7 +65,7 @@ def read(store: Location, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset
     state = state_of(files) if files else State(str((mark or {}).get("run", uuid.uuid4())), None)
     note(store, state)
     token = tokenize(repr(store), state.digest)
-    dataset = _open_dataset(store, mark, listed=bool(files))
+    dataset, group = _open_dataset(store, mark, group, listed=bool(files))
     for name, variable in list(dataset.variables.items()):
         if name in dataset.dims and variable.ndim == 1:
             if variable.dtype.kind in "OTU" and all(isinstance(v, str) for v in variable.values):
@@ -69,12 +77,17 @@ def read(store: Location, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset
         elif name in dataset.coords and variable.ndim < 2:
             variable.load()
         else:
-            source = _source(opened, str(name), variable, files, own, tokenize(token, name))
+            path = f"{group}/{name}" if group else str(name)
+            source = _source(opened, path, variable, files, own, tokenize(token, path))
             variable.data = lazy(source, _chunks(dataset, variable, chunks, own))
         variable.encoding = {}
     dataset.attrs.pop(MARK, None)
     dataset = link_grid_mapping(dataset)
-    return as_polarimetric(dataset) if mark is None else as_written(dataset, mark)
+    if mark is not None:
+        return as_written(dataset, mark)
+    if znap.is_znap(dataset):
+        dataset = znap.in_polxr_terms(dataset, store)
+    return from_variables(dataset, store)
 
 
 def _listing(store: Location) -> dict[str, Entry]:
@@ -109,27 +122,42 @@ def _check_variables(store: Location, mark: dict[str, Any], files: dict[str, Ent
             raise InputError(f"{store} is damaged: the values of {name} are missing.")
 
 
-def _open_dataset(store: Location, mark: dict[str, Any] | None, *, listed: bool) -> xr.Dataset:
+def _open_dataset(
+    store: Location, mark: dict[str, Any] | None, group: str | None, *, listed: bool
+) -> tuple[xr.Dataset, str]:
+    """The arrays, and the group that they are in."""
     from zarr.storage import FsspecStore, LocalStore
 
-    options: dict[str, Any] = {"decode_coords": "all"} if mark is None else {"decode_cf": False}
     try:
-        with store.errors("open"):
+        with store.errors("open"), warnings.catch_warnings():
+            # Such as SNAP's folder of metadata, or a log.
+            warnings.filterwarnings("ignore", "Object at .* is not recognized")
             # Given text, zarr would look for URL syntax in a path, and claim some of fsspec's URLs.
             where: Any = (
                 LocalStore(store.path, read_only=True)
                 if store.is_local
                 else FsspecStore.from_url(store.url, store.storage_options, read_only=True)
             )
-            dataset = xr.open_dataset(
-                where, engine="zarr", cache=False, consolidated=not listed, **options
+            opener = partial(
+                xr.open_dataset, where, engine="zarr", cache=False, consolidated=not listed
             )
-            return dataset if mark is None else undo_storage_encoding(dataset, mark["variables"])
+            if mark is None:
+                return open_group(opener, group, partial(_groups_in, where, listed), store)
+            return undo_storage_encoding(opener(decode_cf=False), mark["variables"]), ""
     except PolxrError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RuntimeError) as error:
         problem = "is damaged" if mark else "is not a Zarr group of arrays with named dimensions"
         raise InputError(f"{store} {problem}: {store.reason(error)}") from None
+
+
+def _groups_in(where: Any, listed: bool) -> list[str]:
+    """The groups that hold arrays."""
+    import zarr
+
+    members = zarr.open_group(where, mode="r", use_consolidated=not listed).members(None)
+    paths = (path for path, member in members if isinstance(member, zarr.Array) and member.ndim)
+    return sorted({path.rpartition("/")[0] for path in paths} - {""})[:MOST_GROUPS]
 
 
 def _source(

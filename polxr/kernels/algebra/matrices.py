@@ -59,6 +59,36 @@ class Covariance(NamedTuple):
     c33: float
 
 
+class Coherency4(NamedTuple):
+    """The upper triangle of ⟨k k†⟩ for k = (HH + VV, HH − VV, HV + VH, j (HV − VH))/√2."""
+
+    t11: float
+    t12: complex
+    t13: complex
+    t14: complex
+    t22: float
+    t23: complex
+    t24: complex
+    t33: float
+    t34: complex
+    t44: float
+
+
+class Covariance4(NamedTuple):
+    """The upper triangle of ⟨k k†⟩ for k = (HH, HV, VH, VV)."""
+
+    c11: float
+    c12: complex
+    c13: complex
+    c14: complex
+    c22: float
+    c23: complex
+    c24: complex
+    c33: float
+    c34: complex
+    c44: float
+
+
 class DualCovariance(NamedTuple):
     """The upper triangle of ⟨k k†⟩ for k = (first, second)."""
 
@@ -138,6 +168,22 @@ def channels_to_covariance(s: Channels) -> Covariance:
         2 * power(hv),
         scaled(ROOT_TWO, hv * vv.conjugate()),
         power(vv),
+    )
+
+
+@pixelwise
+def channels_to_covariance4(s: Channels) -> Covariance4:
+    return Covariance4(
+        power(s.hh),
+        s.hh * s.hv.conjugate(),
+        s.hh * s.vh.conjugate(),
+        s.hh * s.vv.conjugate(),
+        power(s.hv),
+        s.hv * s.vh.conjugate(),
+        s.hv * s.vv.conjugate(),
+        power(s.vh),
+        s.vh * s.vv.conjugate(),
+        power(s.vv),
     )
 
 

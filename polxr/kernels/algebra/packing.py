@@ -25,3 +25,10 @@ def upper_triangle(m: np.ndarray) -> np.ndarray:
         entry = m[..., row, column]
         planes += [entry.real] if row == column else [entry.real, entry.imag]
     return np.stack(planes, axis=-1)
+
+
+def congruence(change: np.ndarray) -> np.ndarray:
+    """The real (..., new element, old element) weights of M → A M A†, for A = `change`."""
+    units = hermitian(np.eye(change.shape[-1] ** 2))
+    a = change[..., None, :, :]
+    return upper_triangle(a @ units @ a.conj().swapaxes(-1, -2)).swapaxes(-1, -2)

@@ -10,6 +10,7 @@ from polxr.kernels.algebra.matrices import (
     NOISE,
     Channels,
     Coherency,
+    Coherency4,
     Covariance,
     coherency_to_covariance,
     covariance_to_coherency,
@@ -74,6 +75,12 @@ class CoherencyToTurn(NamedTuple):
     sin2: float
 
 
+class Coherency4ToTurn(NamedTuple):
+    t: Coherency4
+    cos2: float
+    sin2: float
+
+
 class CovarianceToTurn(NamedTuple):
     c: Covariance
     cos2: float
@@ -98,3 +105,13 @@ def rotate_coherency(pixel: CoherencyToTurn) -> Coherency:
 @pixelwise
 def rotate_covariance(pixel: CovarianceToTurn) -> Covariance:
     return _as_covariance(rotated(_as_coherency(pixel.c), pixel.cos2, -pixel.sin2))
+
+
+@pixelwise
+def rotate_coherency4(pixel: Coherency4ToTurn) -> Coherency4:
+    """The fourth component, j (HV − VH)/√2, does not turn."""
+    t, cos2, sin2 = pixel.t, pixel.cos2, pixel.sin2
+    r = rotated(Coherency(t.t11, t.t12, t.t13, t.t22, t.t23, t.t33), cos2, -sin2)
+    t24 = scaled(cos2, t.t24) - scaled(sin2, t.t34)
+    t34 = scaled(sin2, t.t24) + scaled(cos2, t.t34)
+    return Coherency4(r.t11, r.t12, r.t13, t.t14, r.t22, r.t23, t24, r.t33, t34, t.t44)

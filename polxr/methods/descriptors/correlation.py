@@ -3,7 +3,8 @@
 import xarray as xr
 
 from polxr.core.declaration import method
-from polxr.core.labels import DUAL, QUAD, Kind, layout_of
+from polxr.core.labels import C2, DUAL, ELEMENTS, FOUR_BY_FOUR, QUAD, Kind, layout_of
+from polxr.core.linear_forms import VECTORS, transformed
 from polxr.core.mapping import map_kernel
 from polxr.core.quantities.describing import only_variable
 from polxr.core.windowing import Window
@@ -27,6 +28,9 @@ def correlation(
     if layout.kind in QUAD and set(names) != {"HV", "VH"}:
         numbers = [channels.NUMBERS[name] for name in names]
         result = map_kernel(data, kernels.correlation, *numbers, window=window)
+    elif layout.kind in FOUR_BY_FOUR:
+        pair = _cross_polar_matrix(data)
+        result = map_kernel(pair, kernels.dual_correlation, names[0] == "VH", window=window)
     elif layout.kind is Kind.DUAL_COVARIANCE:
         result = map_kernel(data, kernels.dual_correlation, False, window=window)
     else:
@@ -42,6 +46,12 @@ def correlation(
         swapped = _measured(pair)[0] != names[0]
         result = map_kernel(pair, kernels.dual_correlation, swapped, window=window)
     return only_variable(result, *names)
+
+
+def _cross_polar_matrix(data: xr.DataArray) -> xr.DataArray:
+    """The 2×2 matrix of HV and VH, from T4 or C4."""
+    kind = layout_of(data).kind
+    return transformed(data, VECTORS[kind].conj().T[1:3], ELEMENTS[kind], C2)
 
 
 def _measured(data: xr.DataArray) -> list[str]:

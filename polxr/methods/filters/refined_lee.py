@@ -10,8 +10,16 @@ import xarray as xr
 
 from polxr.core.checks import number
 from polxr.core.declaration import method
-from polxr.core.labels import C2, C3, DUAL, QUAD, T3, Kind, grid_dims, image_plane, layout_of
-from polxr.core.mapping import feed_for, map_blocks, on_grid
+from polxr.core.labels import (
+    DUAL,
+    POWERS,
+    QUAD,
+    Kind,
+    grid_dims,
+    image_plane,
+    layout_of,
+)
+from polxr.core.mapping import feed_for, labels_for, map_blocks, on_grid
 from polxr.core.quantities.describing import attrs_of
 from polxr.core.sources import Region, shape_of, whole
 from polxr.errors import InputError
@@ -20,7 +28,7 @@ from polxr.kernels.filters import refined_lee as kernel
 from polxr.kernels.windows import blocks
 
 
-@method(accepts=QUAD | DUAL)
+@method(accepts=QUAD | DUAL | POWERS)
 def refined_lee(
     data: xr.DataArray,
     *,
@@ -32,7 +40,7 @@ def refined_lee(
 
     `window` is 5, 7, 9 or 11, and `enl` the equivalent number of looks of `data`. Each pixel is
     averaged with the `side` of the local edge that is most similar to it; PolSARpro always takes
-    the darker. Gives T, or C for covariance and dual-pol data.
+    the darker. Gives T, or C for covariance and dual-pol data; powers stay powers.
     """
     if not isinstance(window, int | np.integer) or window not in kernel.SUB_WINDOWS:
         raise InputError(f"The window of refined_lee must be 5, 7, 9 or 11, not {window!r}.")
@@ -42,24 +50,27 @@ def refined_lee(
             "refined_lee needs an image, with azimuth and range or y and x, but the data has "
             f"{grid_dims(data)}."
         )
-    name, matrix, labels = _result_for(layout_of(data).kind)
-    feed = feed_for(data, matrix)
+    name, matrix = _result_for(layout_of(data).kind)
+    feed, data = feed_for(data, matrix)
+    ((dim, labels),) = labels_for(data, matrix).items()
     axes = tuple(grid_dims(data).index(dim) for dim in plane)
     function = partial(_filtered, feed, labels, axes, int(window), side == "darker", 1 / enl)
     dtype = blocks.real_dtype(data.dtype)
     planes = map_blocks(
         function, data, leading=(len(labels),), dtype=dtype, name="refined_lee", window=window
     )
-    result = on_grid(planes, data, element=labels).rename(name)
+    result = on_grid(planes, data, **{dim: labels}).rename(name)
     return result.assign_attrs(attrs_of(name))
 
 
-def _result_for(kind: Kind) -> tuple[str, type, tuple[str, ...]]:
+def _result_for(kind: Kind) -> tuple[str, type | None]:
+    if kind is Kind.POWERS:
+        return "backscatter", None
     if kind in DUAL:
-        return "covariance", matrices.DualCovariance, C2
-    if kind is Kind.COVARIANCE:
-        return "covariance", matrices.Covariance, C3
-    return "coherency", matrices.Coherency, T3
+        return "covariance", matrices.DualCovariance
+    if kind in (Kind.COVARIANCE, Kind.COVARIANCE4):
+        return "covariance", matrices.Covariance
+    return "coherency", matrices.Coherency
 
 
 def _filtered(

@@ -121,7 +121,7 @@ def _imaged(data: xr.DataArray, states: Any, window: Window) -> xr.DataArray:
     # The states are not known yet, so they reach each tile as a second array.
     if any(window_reach(data, window).values()):
         data = window_mean(data, Coherency, window)
-    feed = feed_for(data, Coherency)
+    feed, data = feed_for(data, Coherency)
     array = data.variable.transpose(..., *grid_dims(data)).data
     grid = (1,) * (array.ndim - 1)
     everywhere = da.broadcast_to(

@@ -283,3 +283,21 @@ def test_a_folder_of_measurements_is_never_overwritten(tmp_path):
         saved(tmp_path / "scan.zarr" / f"{i}.csv", "1\n2\n")
     with pytest.raises(TargetExistsError):
         px.write(px.open(tmp_path / "scan.zarr"), tmp_path / "scan.zarr", overwrite=True)
+
+
+@pytest.mark.parametrize("comment", ["! Port impedance is 50 ohm", "!Gamma of target 1"])
+def test_a_touchstone_comment_is_only_a_comment(tmp_path, comment):
+    text = f"{comment}\n# GHz S RI R 50\n1.0 0.5 -0.25\n{comment}\n1.1 0.75 0 {comment}\n"
+    (tmp_path / "a.s1p").write_text(text)
+    assert px.open(tmp_path / "a.s1p").values.tolist() == [0.5 - 0.25j, 0.75]
+
+
+@pytest.mark.parametrize("order", ["21_12", "12_21"])
+@pytest.mark.parametrize("triangle", ["Upper", "lower"])
+def test_a_touchstone_triangle_keeps_its_cross_term(tmp_path, order, triangle):
+    (tmp_path / "a.ts").write_text(
+        f"[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] {order}\n"
+        f"[Number of Frequencies] 1\n[Matrix Format] {triangle}\n[Network Data]\n"
+        "1 1 2 3 4 5 6\n[End]\n"
+    )
+    assert px.open(tmp_path / "a.ts").values.ravel().tolist() == [1 + 2j, 3 + 4j, 3 + 4j, 5 + 6j]

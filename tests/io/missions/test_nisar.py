@@ -237,3 +237,46 @@ def test_a_scene_far_larger_than_memory_opens_and_gives_a_crop(tmp_path):
         group = file["science/LSAR/GSLC/grids/frequencyA"]
         group.create_dataset("HH", (side, side), "c8", chunks=(64, 64))[-6:, -7:] = channel("HH")
     assert_channels(px.open(path, chunks=2048)[:, -6:, -7:], "HH")
+
+
+def with_exceptions(path, product, images, flags, version=b"1.6.0"):
+    add(path, "LSAR/identification", {"productSpecificationVersion": version})
+    return geocoded(path, product, images | {"inputDataExceptionMask": flags})
+
+
+def test_the_exception_mask_of_each_channel(tmp_path):
+    flags = np.full(make.SHAPE, 256 + 512 + 2, "u2")
+    flags[0], flags[1] = 256, 512
+    images = {label: channel(label) for label in ("HH", "HV")}
+    data = px.open(with_exceptions(tmp_path / "a.h5", "GSLC", images, flags), chunks=4)
+    assert data.isnull().sum("x").values.tolist() == [[0, 7, 0, 0, 0, 0], [7, 0, 0, 0, 0, 0]]
+    assert data.calibration == "beta0"
+    terms = {term: cross_product(term) for term in ("HHHH", "HHHV", "HVHV")}
+    matrices = px.open(with_exceptions(tmp_path / "b.h5", "GCOV", terms, flags))
+    assert matrices.isnull().sum("x").values.tolist() == [[7, 7, 0, 0, 0, 0]] * 4
+    older = px.open(with_exceptions(tmp_path / "c.h5", "GSLC", images, flags, b"1.5.0"))
+    assert_channels(older, "HH", "HV")
+
+
+@pytest.mark.parametrize("flags", [np.zeros(make.SHAPE, "u2"), np.full((2, 2), 256, "u2")])
+def test_a_faulty_exception_mask_is_ignored_aloud(tmp_path, warned, flags):
+    data = px.open(with_exceptions(tmp_path / "a.h5", "GSLC", {"HH": channel("HH")}, flags))
+    assert_channels(data, "HH")
+    assert "inputDataExceptionMask" in warned()[0]
+
+
+def test_a_mask_with_no_valid_pixel_keeps_only_its_border(tmp_path, warned):
+    mask = np.zeros(make.SHAPE, "u1")
+    mask[:, 5:] = 255
+    data = px.open(
+        geocoded(tmp_path / "a.h5", "GCOV", {"HHHH": cross_product("HHHH"), "mask": mask})
+    )
+    np.testing.assert_array_equal(data[0], np.where(mask, np.nan, cross_product("HHHH")))
+    assert "marks no pixel as valid" in warned()[0]
+
+
+def test_a_real_gcov_as_four_by_four(real_data):
+    found = px.open(real_data / "nisar-gcov/rebuilt-container.h5", symmetrize=False)
+    with np.load(real_data / "nisar-gcov/covariance.npz") as arrays:
+        (expected,) = (array for array in arrays.values() if array.ndim == 4)
+    np.testing.assert_allclose(px.to_matrix(found), expected, rtol=1e-6, atol=1e-9)

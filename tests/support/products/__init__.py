@@ -18,7 +18,15 @@ from products._samples import (
     cross_product,
     elements,
 )
-from products._snap import SNAP_FACTS, SNAP_TRANSFORM, SNAP_WGS84, TIE_POINTS, dimap, snap_channels
+from products._snap import (
+    SNAP_FACTS,
+    SNAP_TRANSFORM,
+    SNAP_WGS84,
+    TIE_POINTS,
+    dimap,
+    snap_channels,
+    snap_tiff,
+)
 from products._terrasar import FACTORS, cosar, geolocation_grid, scene_point, terrasar
 from products._tiff import gdal_open, iq, tiff
 from products._uavsar import TERMS, uavsar

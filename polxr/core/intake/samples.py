@@ -8,17 +8,23 @@ import numpy as np
 from dask.tokenize import tokenize
 
 from polxr.core.sources import Region, Source, locations_of
-from polxr.core.tiles import Mapped, Tiling
+from polxr.core.tiles import Mapped, Tiling, map_tiles
+
+Image = Any
+"""A `Source`, or a NumPy or Dask array. Each function here gives the sort that it is given."""
 
 
 def combined(
     function: Callable[..., np.ndarray],
-    inputs: Sequence[Source],
+    inputs: Sequence[Image],
     dtype: Any,
     planes: tuple[int, ...] = (),
-) -> Source:
+) -> Image:
     """The image, or planes, that `function` makes of the same pixels of each input."""
-    return Mapped(Tiling(function, planes, np.dtype(dtype), (0, 0)), inputs)
+    tiling = Tiling(function, planes, np.dtype(dtype), (0,) * inputs[0].ndim)
+    if isinstance(inputs[0], Source):
+        return Mapped(tiling, inputs)
+    return map_tiles(tiling, *inputs, name="decode")
 
 
 def floating(*dtypes: Any) -> np.dtype:
@@ -32,7 +38,7 @@ def blank(block: np.ndarray, where: np.ndarray) -> None:
         block[..., where] = complex(np.nan, np.nan) if block.dtype.kind == "c" else np.nan
 
 
-def paired(real: Source, imaginary: Source) -> Source:
+def paired(real: Image, imaginary: Image) -> Image:
     dtype = np.result_type(real.dtype, imaginary.dtype, np.complex64)
     return combined(partial(_pair, dtype), [real, imaginary], dtype)
 
@@ -43,7 +49,7 @@ def _pair(dtype: np.dtype, real: np.ndarray, imaginary: np.ndarray) -> np.ndarra
     return out
 
 
-def with_sign(image: Source, signed: bool) -> Source:
+def with_sign(image: Image, signed: bool) -> Image:
     """The same bits as signed or as unsigned integers, where a container lacks one of the two."""
     if image.dtype.kind != ("u" if signed else "i"):
         return image
@@ -55,7 +61,7 @@ def _cast(dtype: np.dtype, block: np.ndarray) -> np.ndarray:
     return block.astype(dtype)
 
 
-def decoded(image: Source, fill: float | None, scale: float = 1, offset: float = 0) -> Source:
+def decoded(image: Image, fill: float | None, scale: float = 1, offset: float = 0) -> Image:
     """``scale × sample + offset``, and NaN for the fill value."""
     fill = None if fill is None or np.isnan(fill) else fill
     if fill is None and (scale, offset) == (1, 0):
@@ -66,7 +72,7 @@ def decoded(image: Source, fill: float | None, scale: float = 1, offset: float =
 def _decode(fill: float | None, scale: float, offset: float, block: np.ndarray) -> np.ndarray:
     out = block.astype(floating(block.dtype))
     if (scale, offset) != (1, 0):
-        out = out * scale + offset
+        out = np.asarray(out * scale + offset)
     if fill is not None:
         with np.errstate(over="ignore"):  # a double's extreme, given for single precision
             is_fill = block.real == fill
@@ -74,6 +80,41 @@ def _decode(fill: float | None, scale: float, offset: float, block: np.ndarray) 
                 is_fill &= (block.imag == fill) | (block.imag == 0)
         blank(out, is_fill)
     return out
+
+
+def masked(image: Image, mask: Image) -> Image:
+    """NaN where `mask` is not positive."""
+    return combined(_mask, [image, mask], floating(image.dtype))
+
+
+def _mask(block: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    out = block.astype(floating(block.dtype))
+    blank(out, ~(mask > 0))
+    return out
+
+
+def as_power(image: Image, units: str | None) -> Image:
+    """Linear power, from an image in ``dB`` or of ``amplitude``. Any other is unchanged."""
+    if units not in ("dB", "amplitude"):
+        return image
+    return combined(partial(_power, units), [image], floating(image.dtype))
+
+
+def _power(units: str, block: np.ndarray) -> np.ndarray:
+    values = block.astype(floating(block.dtype), copy=False)
+    with np.errstate(over="ignore"):
+        return np.asarray(10 ** (values / 10) if units == "dB" else values**2)
+
+
+def zero_pixels(block: np.ndarray) -> np.ndarray:
+    """Where every plane of a (plane, ...) block is zero. A zero in only some of them is a value."""
+    first = block[0]
+    if first.dtype.kind == "c" and first.ndim and first.flags.c_contiguous:
+        # NumPy compares real numbers several times faster. Two neighbouring trues are 0x0101.
+        empty = (first.view(first.real.dtype) == 0).view(np.uint16) == 0x0101
+    else:
+        empty = first == 0
+    return empty & ~block[1:].any(axis=0) if empty.any() else empty
 
 
 class _Adjusted(Source):
@@ -96,12 +137,10 @@ class _Adjusted(Source):
 
 
 class ZeroFilled(_Adjusted):
-    """No data where every plane is zero. A zero in only some of them is a value."""
+    """No data where every plane is zero."""
 
     def adjust(self, block: np.ndarray, rows: slice, columns: slice) -> None:
-        empty = block[0] == 0
-        if empty.any():
-            blank(block, empty & ~block[1:].any(axis=0))
+        blank(block, zero_pixels(block))
 
 
 class Masked(_Adjusted):
@@ -114,6 +153,19 @@ class Masked(_Adjusted):
     def adjust(self, block: np.ndarray, rows: slice, columns: slice) -> None:
         mask = self.mask.read((rows, columns))
         blank(block, ~(mask > 0) | (mask == self.outside))
+
+
+class Flagged(_Adjusted):
+    """No data in each plane where an image of flags lacks any of that plane's bits."""
+
+    def __init__(self, stack: Source, flags: Source, bits: Sequence[int]) -> None:
+        super().__init__(stack, flags, *bits)
+        self.flags, self.bits = flags, tuple(bits)
+
+    def adjust(self, block: np.ndarray, rows: slice, columns: slice) -> None:
+        flags = self.flags.read((rows, columns))
+        for plane, bits in zip(block, self.bits, strict=True):
+            blank(plane, flags & bits != bits)
 
 
 class Trimmed(_Adjusted):

@@ -1,0 +1,250 @@
+"""A calibration from the reciprocity of a natural scene, and a trihedral if it holds one."""
+
+import logging
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from polxr.calibration._apply import apply
+from polxr.calibration._format import INTERPOLATED, as_calibration, placeholder
+from polxr.calibration._scene_sums import pooled_dims, separate_dims, summed_covariance
+from polxr.core.checks import whole_number
+from polxr.core.declaration import method
+from polxr.core.labels import QUAD, labels_of, layout_of, map_dims
+from polxr.core.regions import nearest
+from polxr.core.rehearsal import skip_computing
+from polxr.errors import InputError
+from polxr.kernels.calibration import reciprocity
+
+CrossTalk = Literal["none", "quegan", "ainsworth"]
+
+_MOST_CROSS_TALK = 0.5
+_log = logging.getLogger("polxr.calibration")
+
+
+@method(accepts=QUAD, raster=False, namespace="calibration")
+def from_scene(
+    data: xr.DataArray,
+    *,
+    cross_talk: CrossTalk | bool | None = None,
+    range_blocks: int = 1,
+    trihedral: Mapping[str, float] | None = None,
+    sign: Literal[1, -1, None] = None,
+) -> xr.Dataset:
+    """Estimate the radar's distortion from a scene, in one pass. This computes at once.
+
+    A scene gives the receive imbalance over the transmit one, from HV/VH. It cannot give their
+    product, which sets VV/HH: that stays as it is unless there is a trihedral.
+
+    Parameters
+    ----------
+    data
+        Four channels, or 4×4 matrices. Each time or frequency gets a calibration of its own.
+    cross_talk
+        Also estimate cross-talk. "quegan" finds all of it, if the scene is symmetric under
+        reflection, as level ground and forest are. "ainsworth" assumes only reciprocity and so
+        keeps true orientations, but finds only the part that differs between the two paths.
+    range_blocks
+        Solve so many strips of range apart. `apply` interpolates between them.
+    trihedral
+        Its coordinates, such as ``{"azimuth": 50, "range": 25}``.
+    sign
+        The sign of HV and VH stays open. 1, the default, takes the receive imbalance within 90° of
+        phase, and −1 takes the other.
+
+    Returns
+    -------
+    xarray.Dataset
+        A calibration for `apply`, which ``px.write`` saves: ``receive`` and ``transmit``, the
+        matrices R and T of M = R S T, and ``residual``.
+    """
+    solver = _solver_for(cross_talk)
+    _check_four_channels(data)
+    blocks, grid = _range_blocks(data, whole_number("range_blocks", range_blocks))
+    place = None if trihedral is None else _position(data, trihedral)
+    targets = ["scene"] if place is None else ["scene", "trihedral"]
+    if data.chunks and skip_computing():
+        return _marked(placeholder(targets, grid), data, place)
+    sums, counts = summed_covariance(data, blocks)
+    receive, transmit = np.empty((2, *counts.shape, 2, 2), complex)
+    residual = np.empty((*counts.shape, len(targets)))
+    pixels = None if place is None else _covariance_at(data, place)
+    for index in np.ndindex(counts.shape[:-1]):
+        scenes = _usable(sums[index], counts[index])
+        found = [_solved(solver, c) for c in scenes]
+        product = 1 + 0j
+        if pixels is not None and place is not None:
+            own = found[blocks[place[str(pooled_dims(data)[-1])]]]
+            product, residual[index][:, 1] = _co_polar_product(pixels[index], *own)
+        receive[index], transmit[index] = _scaled(found, product, sign or 1)
+        left = (reciprocity.corrected(c, *each) for c, each in zip(scenes, found, strict=True))
+        residual[index][:, 0] = [
+            max(1 - reciprocity.cross_polar_coherence(c) ** 2, 0) for c in left
+        ]
+    _report(receive, transmit, has_trihedral=place is not None)
+    calibration = as_calibration(
+        receive.reshape(*grid.shape, 2, 2),
+        transmit.reshape(*grid.shape, 2, 2),
+        residual.reshape(*grid.shape, -1),
+        targets=targets,
+        grid=grid,
+        sign="open" if sign is None else "given",
+    )
+    return _marked(calibration, data, place)
+
+
+@method(accepts=QUAD, namespace="calibration")
+def calibrate(
+    data: xr.DataArray,
+    *,
+    cross_talk: CrossTalk = "none",
+    range_blocks: int = 1,
+    trihedral: Mapping[str, float] | None = None,
+    sign: Literal[1, -1, None] = None,
+) -> xr.DataArray:
+    """Estimate the radar's distortion from a scene, and remove it.
+
+    Parameters
+    ----------
+    data, cross_talk, range_blocks, trihedral, sign
+        As for `from_scene`. The estimate is computed at once.
+
+    Returns
+    -------
+    xarray.DataArray
+        `data` corrected, of the same kind, and lazy if it was.
+    """
+    found = from_scene(
+        data, cross_talk=cross_talk, range_blocks=range_blocks, trihedral=trihedral, sign=sign
+    )
+    return apply(data, found)
+
+
+def _solver_for(cross_talk: object) -> str:
+    names = {None: "none", False: "none", True: "quegan"}
+    name = names.get(cross_talk, cross_talk) if isinstance(cross_talk, bool | None) else cross_talk
+    if name not in ("none", "quegan", "ainsworth"):
+        raise InputError(f"cross_talk is 'none', 'quegan' or 'ainsworth', not {cross_talk!r:.60}.")
+    return str(name)
+
+
+def _check_four_channels(data: xr.DataArray) -> None:
+    layout = layout_of(data)
+    if data.sizes[layout.dim] not in (4, 16):
+        held = ", ".join(labels_of(data, "pol")) if layout.dim == "pol" else layout.kind.value
+        raise InputError(
+            f"Calibrating from the scene compares HV with VH, but the data has only {held}. If "
+            "the product holds both, open it with symmetrize=False."
+        )
+    if not pooled_dims(data) or not data.size:
+        raise InputError(f"Calibrating from the scene takes many pixels, not {dict(data.sizes)}.")
+
+
+def _range_blocks(data: xr.DataArray, count: int) -> tuple[np.ndarray, xr.DataArray]:
+    """The block of each column, and the labels of the solutions."""
+    dim = pooled_dims(data)[-1]
+    if count > 1 and (map_dims(data) or "azimuth" in str(dim) or dim == "depth"):
+        raise InputError(
+            f"range_blocks needs radar geometry, with a range dimension, not {list(data.dims)}."
+        )
+    if count > data.sizes[dim]:
+        raise InputError(f"range_blocks={count} exceeds the {data.sizes[dim]} pixels in range.")
+    blocks = np.arange(data.sizes[dim]) * count // data.sizes[dim]
+    coords = {name: data[name].variable for name in separate_dims(data)}
+    if count > 1:
+        centres = np.bincount(blocks, data[dim].values.astype(float)) / np.bincount(blocks)
+        coords[dim] = xr.Variable(dim, centres, data[dim].attrs)
+    shape = [coord.size for coord in coords.values()]
+    return blocks, xr.DataArray(np.zeros(shape), coords, list(coords))
+
+
+def _marked(calibration: xr.Dataset, data: xr.DataArray, place: object) -> xr.Dataset:
+    calibration.attrs["co_polar_imbalance"] = "unknown" if place is None else "from a trihedral"
+    if (dim := pooled_dims(data)[-1]) in calibration.dims:
+        calibration.attrs[INTERPOLATED] = str(dim)
+    return calibration
+
+
+def _position(data: xr.DataArray, place: Mapping[str, float]) -> dict[str, int]:
+    dims = pooled_dims(data)
+    if not isinstance(place, Mapping) or set(place) != set(dims):
+        raise InputError(f"trihedral must give a coordinate for each of {dims}, not {place!r}.")
+    return {dim: nearest(data[dim], value) for dim, value in place.items()}
+
+
+def _covariance_at(data: xr.DataArray, place: Mapping[str, int]) -> np.ndarray:
+    pixel = data.isel({dim: slice(i, i + 1) for dim, i in place.items()})
+    return summed_covariance(pixel.compute(), np.zeros(1, int))[0][..., 0, :, :]
+
+
+def _usable(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The blocks' mean matrices. One that is empty or all noise takes its nearest neighbour's."""
+    coherences = np.array([reciprocity.cross_polar_coherence(c) for c in sums])
+    # Unrelated channels share 1/count of their power on average.
+    (good,) = np.nonzero(coherences**2 >= np.maximum(10 / np.maximum(counts, 1), 0.01))
+    if not good.size:
+        raise InputError(
+            f"HV and VH have too little in common over these {int(counts.sum()):,} pixels "
+            f"(coherence {coherences.max():.2f}) to compare them. Use more of a scene with "
+            "cross-polar echoes, such as vegetation, or calibration.solve."
+        )
+    chosen = good[abs(np.arange(len(sums))[:, None] - good).argmin(axis=1)]
+    return sums[chosen] / counts[chosen, None, None]
+
+
+def _solved(solver: str, c: np.ndarray) -> reciprocity.Distortion:
+    if solver == "none":
+        return reciprocity.imbalance(c)
+    try:
+        with np.errstate(all="ignore"):
+            r, t = reciprocity.with_cross_talk(c, symmetric_scene=solver == "quegan")
+            leaks = np.array([r[1, 0] / r[1, 1], r[0, 1], t[0, 1] / t[1, 1], t[1, 0]])
+    except np.linalg.LinAlgError:
+        leaks = np.array([np.nan])
+    if not (abs(leaks) < _MOST_CROSS_TALK).all():
+        raise InputError(
+            f"The scene gives no plausible cross-talk by the method {solver!r}. Use a part of it "
+            "with natural cover on level ground, and without bright targets."
+        )
+    return r, t
+
+
+def _co_polar_product(
+    pixel: np.ndarray, receive: np.ndarray, transmit: np.ndarray
+) -> tuple[complex, float]:
+    """The product of the two imbalances, and the share of the power that stays cross-polar."""
+    c = reciprocity.corrected(pixel, receive, transmit)
+    hh, hv, vh, vv = powers = np.maximum(c.diagonal().real, 0)
+    if not (hv * vh < 0.05**2 * hh * vv and abs(c[3, 0]) > 0):
+        raise InputError(
+            "The pixel given as the trihedral does not look like one: |HH|, |HV|, |VH| and |VV| "
+            f"are {', '.join(f'{amplitude:.3g}' for amplitude in np.sqrt(powers))}."
+        )
+    remaining = np.sqrt(vv / hh) * c[3, 0] / abs(c[3, 0])
+    return remaining * receive[1, 1] * transmit[1, 1], (hv + vh) / powers.sum()
+
+
+def _scaled(
+    found: list[reciprocity.Distortion], product: complex, sign: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The solutions along range, with V scaled alike on both paths to give this product."""
+    receive, transmit = map(np.array, zip(*found, strict=True))
+    squares = product * receive[:, 1, 1] / transmit[:, 1, 1]
+    # The root must not change its sign from one block to the next.
+    phases = np.unwrap(np.angle(squares))
+    phases += np.angle(squares[len(found) // 2]) - phases[len(found) // 2]
+    gains = sign * np.sqrt(abs(squares)) * np.exp(0.5j * phases) / receive[:, 1, 1]
+    receive[:, :, 1] *= gains[:, None]
+    transmit[:, 1, :] *= gains[:, None]
+    return receive, transmit
+
+
+def _report(receive: np.ndarray, transmit: np.ndarray, *, has_trihedral: bool) -> None:
+    ratio = np.mean(receive[..., 1, 1] / transmit[..., 1, 1])
+    unknown = "" if has_trihedral else "The co-polar imbalance needs a trihedral, and is left. "
+    _log.info(
+        "The cross-polar imbalance is %.3f at %.1f°. %sThe sign of orientations stays open.",
+        *(abs(ratio), np.angle(ratio, deg=True), unknown),
+    )

@@ -1,0 +1,127 @@
+"""Apply the rules in order: to what ``px.open`` has read, and to the arguments of a method."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+import xarray as xr
+
+from polxr.core.grid_mapping import link_grid_mapping, on_map_dims
+from polxr.core.intake import meaning, no_data
+from polxr.core.intake.findings import assume, understand
+from polxr.core.intake.given import Given, current_opening, opening_with
+from polxr.core.intake.place import placed
+from polxr.core.intake.variables import as_polarimetric
+from polxr.core.labels import C4, MATRIX_DIMS, T4, image_plane, map_dims
+from polxr.core.linear_forms import symmetrized
+from polxr.core.quantities.recognising import is_backscatter
+from polxr.errors import InputError
+
+Data = xr.DataArray | xr.Dataset
+
+
+def from_variables(data: Any, where: object, *, wanted: bool = False) -> Data:
+    """Another program's xarray object in the form that a reader of bands would have given."""
+    data = placed(data)
+    opening = current_opening()
+    opening.keeps_size = "element" in data.dims
+    arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    # A fill that xarray has applied is only in the encoding.
+    opening.marks_no_data |= any(no_data.declared_fill(a.encoding) for a in arrays if a.ndim > 1)
+    data = without_fills(as_polarimetric(data, where, wanted=wanted))
+    return on_map_dims(data, keep_names=True) if _is_matrix(data) else data
+
+
+def interpreted(data: Data, where: object) -> Data:
+    """What a reader gave, with NaN for no data, linear powers and the channels in order."""
+    opening = current_opening()
+    given = opening.given
+    if opening.is_own and given == Given():
+        return data
+    data = meaning.with_calibration(data, where)
+    if given.nodata is not None and not opening.has_found_nodata:
+        data = _each_array(data, partial(no_data.without_value, fill=given.nodata))
+    is_foreign_image = len(image_plane(data)) == 2 and not opening.is_own
+    if opening.declares_zero and _is_matrix(data):
+        data = _each_array(data, no_data.without_zero_pixels)
+    elif is_foreign_image and not (opening.marks_no_data or given.ignores_fills):
+        data = _each_array(data, _without_zero_border)
+    if isinstance(data, xr.Dataset) or not _is_matrix(data):
+        if given.channels:
+            raise InputError(f"channels= is for a 2×2 matrix, and {where} holds none.")
+        return _each_array(data, _with_given_units)
+    data = meaning.co_polar_first(meaning.in_linear_power(data, where), where)
+    if meaning.has_elements(data, C4) or meaning.has_elements(data, T4):
+        data = _merged_unless_asked(data)
+    if is_foreign_image:
+        data = meaning.doubting_order(meaning.doubting_units(data, where)).transpose(*data.dims)
+    return link_grid_mapping(data)
+
+
+def understood(data: Any, *, as_array: bool = False, keep_integers: bool = False) -> Any:
+    """An argument with whatever it states about itself applied. Its zeros stay data.
+
+    With `as_array`, a Dataset of channels or elements becomes one array.
+    """
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        return data
+    with opening_with(Given()):
+        data = placed(cast(Any, data))
+        if as_array:
+            data = as_polarimetric(data, "the data", wanted=True)
+        return _each_array(without_fills(data, keep_integers=keep_integers), _in_own_terms)
+
+
+def without_fills(data: Data, *, keep_integers: bool = False) -> Data:
+    """`data` with NaN for each declared fill, and 0 in a map of classes."""
+    return _each_array(data, partial(no_data.without_declared_fill, keep_integers=keep_integers))
+
+
+def _in_own_terms(data: xr.DataArray) -> xr.DataArray:
+    if not _is_matrix(data):
+        return data
+    return meaning.co_polar_first(meaning.in_linear_power(data, "the data"), "the data")
+
+
+def _is_matrix(data: Data) -> bool:
+    if isinstance(data, xr.Dataset) or data.dtype.kind not in "fciu" or not data.size:
+        return False
+    return sum(dim in data.dims and dim in data.coords for dim in MATRIX_DIMS) == 1
+
+
+def _each_array(data: Data, function: Callable[[xr.DataArray], xr.DataArray]) -> Data:
+    if isinstance(data, xr.DataArray):
+        return function(data)
+    arrays = dict(data.data_vars)
+    results = {name: function(array) for name, array in arrays.items()}
+    changed = {name: new.variable for name, new in results.items() if new is not arrays[name]}
+    return data.assign(changed) if changed else data
+
+
+def _without_zero_border(data: xr.DataArray) -> xr.DataArray:
+    """An echo is never exactly zero in all its planes, so programs fill with that, often unsaid."""
+    is_geocoded = bool(map_dims(data))
+    if _is_matrix(data):
+        applies = is_geocoded or sum(data.sizes.get(dim, 0) for dim in MATRIX_DIMS) > 1
+    else:
+        applies = is_geocoded and is_backscatter(data)
+    if not applies:
+        return data
+    assume("A pixel that is zero throughout is no data. To keep such zeros, give nodata='none'.")
+    return no_data.without_value(data, 0)
+
+
+def _with_given_units(data: xr.DataArray) -> xr.DataArray:
+    """Plain images keep their values, so their units are only a label."""
+    if (units := current_opening().given.units) is None:
+        return data
+    return data.assign_attrs(units="1" if units == "power" else units)
+
+
+def _merged_unless_asked(data: xr.DataArray) -> xr.DataArray:
+    opening = current_opening()
+    merge = opening.given.symmetrize
+    if merge is False or (merge is None and (opening.is_own or opening.keeps_size)):
+        return data
+    understand("HV and VH are both there, and are merged. To keep 4×4, give symmetrize=False.")
+    return symmetrized(data)

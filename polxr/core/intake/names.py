@@ -1,0 +1,124 @@
+"""What the name of a band, a variable or a file says that it holds."""
+
+import contextlib
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from polxr.core.labels import CHANNELS, CO_POLAR_FIRST
+
+S2 = {"S11": "HH", "S12": "HV", "S21": "VH", "S22": "VV"}
+UNITS = ("power", "amplitude", "dB")
+CALIBRATIONS = ("sigma0", "beta0", "gamma0")
+
+_ELEMENT = re.compile(r"(?<![A-Za-z0-9])(?i:[tc][1-4][1-4])(?![A-Za-z0-9])")
+_LABEL = re.compile(
+    r"(?<![A-Za-z])(?i:(?:[hvrl][hv]){2}|[hv]{2})(?![A-Za-z])"  # hh, HHHV
+    r"|(?<=[a-z])[HV]{2}(?![A-Za-z])"  # imageHH
+    r"|(?<![A-Za-z0-9])(?i:[tc][1-4][1-4]|s[12][12])(?![A-Za-z0-9])"
+)
+_PART = re.compile(r"(?<![a-z0-9])(?:(i|re|real)|q|im|imag)(?![a-z0-9])")
+_DECIBELS = re.compile(r"(?<![a-z])(db|dbm|dbsm|decibels?)(?![a-z])")
+_AMPLITUDE = re.compile(r"(?<![a-z])(amplitude|magnitude)(?![a-z])")
+_POWER = re.compile(r"(?<![a-z])(intensity|power|linear|natural)(?![a-z])|^1$|^m\W*2\W+m\W*2$")
+_CALIBRATION = re.compile(r"(sigma|beta|gamma)[ _-]?(?:0(?!\d)|nought|naught|zero)")
+# SNAP ends the name of each band of a stack with its role and its date, as in slv1_13Jan2020.
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = re.compile(rf"(?:\b(mst|ref|slv|sec)\d* )?\b(\d\d)({'|'.join(_MONTHS)})(\d{{4}})\b")
+
+
+class Name(NamedTuple):
+    """What a name such as ``i_HH``, ``scene_vv`` or ``T12_imag`` says."""
+
+    label: str
+    part: str
+    """``real``, ``imag`` or empty."""
+    rest: str
+    """The same for the bands of one scene."""
+
+    @property
+    def is_element(self) -> bool:
+        return self.label[0] in "TC"
+
+    @property
+    def series(self) -> str:
+        """The same for all the dates of a stack, and for elements in any units."""
+        rest = _DATE.sub("", self.rest)
+        return " ".join((_DECIBELS.sub("", rest) if self.is_element else rest).split())
+
+    @property
+    def scene(self) -> tuple[np.datetime64, bool] | None:
+        """In a stack, its date and whether it is a secondary image."""
+        if found := _DATE.search(self.rest):
+            role, day, month, year = found.groups()
+            with contextlib.suppress(ValueError):
+                date = np.datetime64(f"{year}-{_MONTHS.index(month) + 1:02}-{day}", "ns")
+                return date, role in ("slv", "sec")
+        return None
+
+    @property
+    def is_backscatter(self) -> bool:
+        """Whether a real band of this name is the echo itself, and not such as ``coh_VV``."""
+        return not self.series or units_in(self.series) is not None or "backscatter" in self.series
+
+
+def parse(name: str, *, element_first: bool = False) -> Name | None:
+    """The last label in `name` counts, or with `element_first` its last element if it has one."""
+    labels = list(_ELEMENT.finditer(name)) if element_first else []
+    if not (labels := labels or list(_LABEL.finditer(name))):
+        return None
+    label, rest = labels[-1][0].upper(), _without(name, labels[-1]).lower()
+    part = ""
+    if parts := list(_PART.finditer(rest)):
+        part, rest = "real" if parts[-1][1] else "imag", _without(rest, parts[-1])
+    return Name(S2.get(label, label), part, " ".join(re.findall(r"[^\W_]+", rest)))
+
+
+def parse_together(names: Iterable[str]) -> list[Name | None]:
+    """Names of one product. C11 is an element in ``C11_VV_VH``, but a track in ``T11_HH`` alone."""
+    names = list(names)
+    elements = {element.upper() for name in names for element in _ELEMENT.findall(name)}
+    is_matrix = any({f"{letter}11", f"{letter}12", f"{letter}22"} <= elements for letter in "TC")
+    return [parse(name, element_first=is_matrix) for name in names]
+
+
+def labels_in(name: str) -> set[str]:
+    return {label.upper() for label in _LABEL.findall(name)}
+
+
+def _without(text: str, match: re.Match[str]) -> str:
+    return f"{text[: match.start()]} {text[match.end() :]}"
+
+
+def pair_in(rest: str) -> list[str] | None:
+    """The two channels that the rest of an element's name gives, as ``VV_VH`` or ``VVVH``."""
+    words = [word for word in rest.upper().split() if re.fullmatch(r"([HVRL][HV]){1,2}", word)]
+    names = re.findall("..", "".join(words))
+    return names if len(names) == len(set(names) & set(CO_POLAR_FIRST)) == 2 else None
+
+
+def units_in(*texts: object) -> str | None:
+    """One of `UNITS`, if any of these names or stated units tells. Decibels come first."""
+    lower = [str(text).lower().strip() for text in texts if text]
+    patterns = [(_DECIBELS, "dB"), (_AMPLITUDE, "amplitude"), (_POWER, "power")]
+    for pattern, units in [*patterns, (_CALIBRATION, "power")]:
+        if any(pattern.search(text) for text in lower):
+            return units
+    return None
+
+
+def calibration_in(*texts: object) -> str | None:
+    """One of `CALIBRATIONS`, from the first of these names that has one."""
+    found = (_CALIBRATION.search(str(text).lower()) for text in texts)
+    return next((f"{match[1]}0" for match in found if match), None)
+
+
+def names_backscatter(name: object) -> bool:
+    """Whether a real image of this name is one channel's power, as ``Sigma0_VV`` or ``vh`` is."""
+    found = parse(str(name))
+    if found is None or found.part or found.label[:2] not in CHANNELS:
+        return False
+    is_linear = units_in(name) in (None, "power")
+    return found.label[2:] in ("", found.label[:2]) and found.is_backscatter and is_linear
