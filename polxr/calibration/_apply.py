@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from polxr.calibration._format import INTERPOLATED, distortions
+from polxr.calibration._format import INTERPOLATED, PIXELS, distortions
 from polxr.core.declaration import method
 from polxr.core.labels import (
     CHANNELS,
@@ -88,6 +88,7 @@ def _solutions_for(
         )
     smooth = str(calibration.attrs.get(INTERPOLATED))
     if smooth in receive.dims:
+        _check_not_cropped(data, smooth, calibration.attrs.get(PIXELS))
         receive, transmit = _finer(receive, smooth), _finer(transmit, smooth)
     grid = receive.isel(row=0, col=0, drop=True)
     numbers = grid.copy(data=np.arange(grid.size).reshape(grid.shape))
@@ -97,6 +98,14 @@ def _solutions_for(
         else:
             numbers = measured_at(numbers, data, dim, "calibration")
     return receive.values, transmit.values, xr.DataArray(numbers.variable).drop_attrs()
+
+
+def _check_not_cropped(data: xr.DataArray, dim: str, pixels: int | None) -> None:
+    if dim not in data.coords and pixels not in (None, data.sizes[dim]):
+        raise InputError(
+            f"The calibration varies over {pixels} pixels of {dim!r}. The data has "
+            f"{data.sizes[dim]}, and no coordinate that tells which. Apply it before you crop."
+        )
 
 
 def _finer(matrices: xr.DataArray, dim: str) -> xr.DataArray:

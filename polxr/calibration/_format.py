@@ -16,6 +16,8 @@ from polxr.errors import InputError
 _MARK, _VERSION = "polxr_calibration", 1
 INTERPOLATED = "interpolated_along"
 """The attribute that names a dimension along which the solutions stand for blocks of pixels."""
+PIXELS = "pixels_in_range"
+"""The attribute that gives their number, if the data had no coordinate to label them by."""
 _AXES = ["H", "V"]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from polxr.calibration._apply import apply
-from polxr.calibration._format import INTERPOLATED, as_calibration, placeholder
+from polxr.calibration._format import INTERPOLATED, PIXELS, as_calibration, placeholder
 from polxr.calibration._scene_sums import pooled_dims, separate_dims, summed_covariance
 from polxr.core.checks import whole_number
 from polxr.core.declaration import method
@@ -21,6 +21,7 @@ from polxr.kernels.calibration import reciprocity
 CrossTalk = Literal["none", "quegan", "ainsworth"]
 
 _MOST_CROSS_TALK = 0.5
+_LEAST_CONTRAST = 10  # speckle reaches ten times its mean power once in 22,000 pixels
 _log = logging.getLogger("polxr.calibration")
 
 
@@ -76,8 +77,9 @@ def from_scene(
         found = [_solved(solver, c) for c in scenes]
         product = 1 + 0j
         if pixels is not None and place is not None:
-            own = found[blocks[place[str(pooled_dims(data)[-1])]]]
-            product, residual[index][:, 1] = _co_polar_product(pixels[index], *own)
+            block = blocks[place[str(pooled_dims(data)[-1])]]
+            product, residual[index][:, 1] = _co_polar_product(pixels[index], *found[block])
+            _check_brightness(pixels[index], scenes[block])
         receive[index], transmit[index] = _scaled(found, product, sign or 1)
         left = (reciprocity.corrected(c, *each) for c, each in zip(scenes, found, strict=True))
         residual[index][:, 0] = [
@@ -164,6 +166,8 @@ def _marked(calibration: xr.Dataset, data: xr.DataArray, place: object) -> xr.Da
     calibration.attrs["co_polar_imbalance"] = "unknown" if place is None else "from a trihedral"
     if (dim := pooled_dims(data)[-1]) in calibration.dims:
         calibration.attrs[INTERPOLATED] = str(dim)
+        if dim not in data.coords:
+            calibration.attrs[PIXELS] = data.sizes[dim]
     return calibration
 
 
@@ -224,6 +228,16 @@ def _co_polar_product(
         )
     remaining = np.sqrt(vv / hh) * c[3, 0] / abs(c[3, 0])
     return remaining * receive[1, 1] * transmit[1, 1], (hv + vh) / powers.sum()
+
+
+def _check_brightness(pixel: np.ndarray, scene: np.ndarray) -> None:
+    """Many pixels of a field or of water have as little cross-polar power as a trihedral."""
+    contrast = pixel.trace().real / scene.trace().real
+    if contrast < _LEAST_CONTRAST:
+        raise InputError(
+            f"The pixel given as the trihedral has only {contrast:.1f} times the scene's mean "
+            f"power, and needs {_LEAST_CONTRAST}. Give the coordinates of its peak."
+        )
 
 
 def _scaled(

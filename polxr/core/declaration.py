@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, Literal, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, ParamSpec, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 import xarray as xr
@@ -17,13 +17,16 @@ from polxr.core.history import (
 )
 from polxr.core.intake.interpreting import understood
 from polxr.core.labels import (
+    CO_POLAR_FIRST,
     COHERENT,
     FOUR_BY_FOUR,
     PHASE_IS_LOST,
     QUAD,
     Kind,
+    channels_of,
     labels_of,
     layout_of,
+    with_channels,
 )
 from polxr.errors import InputError, suggestion
 
@@ -108,8 +111,19 @@ def run_declared(
     for name in declared.later_options:
         if options[name] == declared.options[name].default:
             del options[name]
+    result = _naming_channels(result, data) if declared.raster else result
     result = with_step(result, data, declared.name, options, declared.revision)
     return with_inputs(result, [*args, *kwargs.values()])
+
+
+def _naming_channels(result: Any, data: Any) -> Any:
+    """A result of two channels says which, so that it is not mixed with that of another two."""
+    is_pair = isinstance(data, xr.DataArray) and data.sizes.get("pol") == 2
+    if not is_pair or not isinstance(result, xr.DataArray | xr.Dataset):
+        return result
+    pair = [name for name in CO_POLAR_FIRST if name in labels_of(data, "pol")]
+    is_named = "pol" in result.coords or channels_of(result) or "channels" in result.dims
+    return result if is_named or len(pair) != 2 else with_channels(cast(Any, result), pair)
 
 
 def all_methods() -> dict[str, Method]:

@@ -14,6 +14,7 @@ from polxr.core.grid_mapping import (
     crs_of,
     current_transform,
     grid_mappings,
+    in_crs_units,
     link_grid_mapping,
     on_map_dims,
 )
@@ -98,7 +99,7 @@ def _edge_and_step(data: xr.DataArray | xr.Dataset, dim: str) -> tuple[float, fl
 
 def geometry_of(data: Any) -> Geometry:
     """Where the image of `data` lies now, whatever slicing it has been through."""
-    data = on_map_dims(data)
+    data = in_crs_units(on_map_dims(data))
     mapping = next(iter(grid_mappings(data)), None)
     geocoded = image_plane(data) == ["y", "x"]
     if mapping is None and not geocoded:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,7 @@ Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 _SHAPE = "rotated_shape"
 _CRS_MARKS = frozenset({"crs_wkt", "spatial_ref", "grid_mapping_name", "epsg_code"})
 _MARKS = _CRS_MARKS | {"GeoTransform", "gcps"}
+_KILOMETRES = ("km", "kilometre", "kilometres", "kilometer", "kilometers")
 
 
 def georeference(data: Data, crs: Any, transform: Affine) -> Data:
@@ -46,8 +47,7 @@ def grid_mappings(data: xr.DataArray | xr.Dataset) -> list[Hashable]:
     """
     found = [name for name, coord in data.coords.variables.items() if _is_mapping(coord)]
     if len(found) > 1:
-        arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
-        named = {str((array.attrs | array.encoding).get("grid_mapping")) for array in arrays}
+        named = _named_mappings(data)
         found.sort(key=lambda name: name not in named)
     return found
 
@@ -59,11 +59,37 @@ def _is_mapping(variable: xr.Variable) -> bool:
 
 def with_mappings_as_coords(data: Data) -> Data:
     """xarray opens a grid mapping as a variable, unless it is given ``decode_coords="all"``."""
+    data = _with_scalar_mappings(data)
     if isinstance(data, xr.DataArray):
         return data
     names = [name for name in data.data_vars if _is_mapping(data.variables[name])]
     names = [name for name in names if not data.variables[name].ndim]
     return link_grid_mapping(data.set_coords(names).copy()) if names else data
+
+
+def _with_scalar_mappings(data: Data) -> Data:
+    """Joining dates repeats a grid mapping along time, and some programs give it a dimension."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    for name in {"spatial_ref", "crs", *_named_mappings(data)} & variables.keys():
+        mapping = variables[name]
+        if mapping.ndim == 1 and mapping.size and not _MARKS.isdisjoint(mapping.attrs):
+            data = data.drop_vars(name).assign_coords({name: ((), 0, mapping.attrs)})
+    return data
+
+
+def _named_mappings(data: xr.DataArray | xr.Dataset) -> set[str]:
+    arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    return {str((array.attrs | array.encoding).get("grid_mapping")) for array in arrays}
+
+
+def in_crs_units(data: Data) -> Data:
+    """`data` with ``y`` and ``x`` in metres, if they are in kilometres and its CRS is not."""
+    dims = [dim for dim in map_dims(data) if data[dim].attrs.get("units") in _KILOMETRES]
+    if not dims or (crs := crs_of(data)) is None or crs.linear_units not in ("metre", "meter"):
+        return data
+    return data.assign_coords(
+        {dim: (dim, 1000.0 * data[dim].values, data[dim].attrs | {"units": "m"}) for dim in dims}
+    )
 
 
 def crs_of(data: xr.DataArray | xr.Dataset) -> Any:
@@ -116,7 +142,8 @@ def current_transform(data: xr.DataArray | xr.Dataset, mapping: Hashable) -> Aff
     stored = data.coords[mapping].attrs.get("GeoTransform")
     if stored is None:
         return None
-    a, b, c, d, e, f = _stored_transform(stored)[:6]
+    data = in_crs_units(cast(Any, data))
+    a, b, c, d, e, f = stored_transform(stored)[:6]
     rows, columns = map_dims(data) or ("y", "x")
     if b == d == 0:
         c, a = _edge_and_step(data, columns, c, a)
@@ -132,7 +159,7 @@ def current_transform(data: xr.DataArray | xr.Dataset, mapping: Hashable) -> Aff
     return Affine(a, b, c, d, e, f)
 
 
-def _stored_transform(stored: Any) -> Affine:
+def stored_transform(stored: Any) -> Affine:
     """GDAL's six figures, as text or as a list."""
     try:
         figures = stored.replace(",", " ").split() if isinstance(stored, str) else stored
@@ -147,7 +174,7 @@ def with_current_transform(data: Data) -> Data:
         mapping = data.coords.variables[name]
         if (stored := mapping.attrs.get("GeoTransform")) is None:
             continue
-        before = _stored_transform(stored)
+        before = stored_transform(stored)
         now = before if before.b or before.d else current_transform(data, name)
         if now and now != before:
             mapping = mapping.copy(deep=False)

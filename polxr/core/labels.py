@@ -3,11 +3,14 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from polxr.errors import InputError
+
+_Data = TypeVar("_Data", xr.DataArray, xr.Dataset)
 
 CHANNELS: tuple[str, ...] = ("HH", "HV", "VH", "VV")
 MATRIX_DIMS = ("pol", "element")
@@ -61,8 +64,14 @@ PHASE_IS_LOST = (
 )
 
 # What other programs call the rows and the columns of an image, in lower case.
-_MAP_ROWS = ("y", "latitude", "lat", "northing", "projection_y_coordinate")
-_MAP_COLUMNS = ("x", "longitude", "lon", "long", "easting", "projection_x_coordinate")
+_MAP_ROWS = (
+    *("y", "latitude", "lat", "northing"),
+    *("projection_y_coordinate", "ycoordinates", "y_coordinates"),
+)
+_MAP_COLUMNS = (
+    *("x", "longitude", "lon", "long", "easting"),
+    *("projection_x_coordinate", "xcoordinates", "x_coordinates"),
+)
 _RADAR_ROWS = ("azimuth", "azimuth_time", "zerodopplertime", "line", "lines")
 _RADAR_COLUMNS = (
     *("range", "slant_range", "slant_range_time", "slantrange", "ground_range"),
@@ -138,8 +147,8 @@ def channels_of(data: xr.DataArray | xr.Dataset) -> list[str] | None:
     return names if len(names) == 2 and set(names) <= set(CO_POLAR_FIRST) else None
 
 
-def with_channels(data: xr.DataArray, names: Sequence[str]) -> xr.DataArray:
-    """A 2×2 matrix that says which channels it holds: as a coordinate, and as an attribute."""
+def with_channels(data: _Data, names: Sequence[str]) -> _Data:
+    """A 2×2 matrix or a result, with its two channels as a coordinate and as an attribute."""
     coord = xr.Variable((), np.array(" ".join(names), dtype=object))
     return data.assign_coords(channels=coord).assign_attrs(channels=", ".join(names))
 

@@ -53,9 +53,17 @@ def _disagreement(kind: Kind, positions: tuple[int, ...], sample: np.ndarray) ->
     if not (in_phase or (in_power and _leans(hv - vh, hv + vh))):
         return None
     balanced, merged = (a + b) * (1 + coherence) / 4, np.maximum(a + b + 2 * c.real, 0) / 4
+    if not coherent:
+        weak, strong = ("HV", "VH") if a < b else ("VH", "HV")
+        return (
+            f"{weak} is {abs(decibels):.1f} dB below {strong} and unrelated to it, so their mean "
+            f"loses {10 * np.log10(max(a, b) / merged):.1f} dB of the cross-polar power. If that "
+            f"channel is dead, leave it out with .drop_sel(pol='{weak}')."
+        )
+    loss = 10 * np.log10(balanced / merged)
     return (
-        f"HV and VH differ by {degrees:.0f}° in phase and {decibels:.1f} dB in power, so their "
-        f"mean loses {10 * np.log10(balanced / merged):.1f} dB of the cross-polar power. "
+        f"HV and VH differ by {degrees:z.0f}° in phase and {decibels:z.1f} dB in power, so their "
+        f"mean loses {loss:z.{1 if loss >= 0.1 else 2}f} dB of the cross-polar power. "
         "Calibrate them first, with --calibrate, the pipeline step calibrate, or "
         "px.calibration.apply(data, px.calibration.from_scene(data)) after "
         "px.open(..., symmetrize=False)."

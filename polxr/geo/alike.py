@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polxr.core.intake.names import calibration_in, units_in
-from polxr.core.labels import MATRIX_DIMS, WHOLE_DIMS, channels_of
+from polxr.core.history import history_of
+from polxr.core.intake.names import calibration_in, labels_in, units_in
+from polxr.core.intake.no_data import described_by
+from polxr.core.labels import MATRIX_DIMS, WHOLE_DIMS, channels_of, labels_of
 from polxr.errors import InputError
 
 
@@ -22,7 +24,10 @@ def check_alike(scenes: Sequence[Any]) -> None:
     for number, scene in enumerate(scenes, 1):
         content = _content(scene)
         for key in first | content:
-            unnamed = key.startswith("quantity") and None in (first.get(key), content.get(key))
+            unnamed = key.startswith(("quantity", "channel")) and None in (
+                first.get(key),
+                content.get(key),
+            )
             if first.get(key) != content.get(key) and not unnamed:
                 raise InputError(
                     f"Scene {number} differs from the first in its {key}: "
@@ -53,7 +58,9 @@ def _check_stated(option: str, values: Sequence[str | None]) -> None:
 
 def _calibration_of(scene: Any) -> str | None:
     """The scene's own, or else those of its variables."""
-    stated = [item.attrs.get("calibration") for item in (scene, *variables_of(scene).values())]
+    arrays = variables_of(scene).values()
+    stated = [item.attrs.get("calibration") for item in (scene, *arrays)]
+    stated += [described_by(array).calibration for array in arrays if not history_of(scene)]
     found = [calibration_in(text) or str(text) for text in stated if text is not None]
     return ", ".join(sorted(set(found))) or None
 
@@ -72,6 +79,7 @@ def _content(scene: Any) -> dict[str, Any]:
         content[f"units{of}"] = _units_of(array)
         if not set(array.dims) & set(MATRIX_DIMS):
             content[f"quantity{of}"] = array.attrs.get("long_name")
+            content[f"channel{of}"] = _channel_of(array)
         content[f"classes{of}"] = array.attrs.get("flag_meanings")
     for dim in set(scene.dims) & set(WHOLE_DIMS):
         content[f"{dim} labels"] = sorted(scene[dim].values.tolist())
@@ -79,8 +87,21 @@ def _content(scene: Any) -> dict[str, Any]:
 
 
 def _units_of(array: xr.DataArray) -> str:
-    units = array.attrs.get("units") or "1"
-    return "1" if units_in(units) == "power" else str(units)
+    """As stated, or else as its name says."""
+    stated = array.attrs.get("units")
+    units = units_in(stated) or stated or described_by(array).units or "power"
+    return "1" if units == "power" else str(units)
+
+
+def _channel_of(image: xr.DataArray) -> str | None:
+    """Of one image: the label by which it was selected, or the one in its name."""
+    for dim in MATRIX_DIMS:
+        if dim in image.coords and not image[dim].ndim:
+            return labels_of(image, dim)[0]
+    found = [label for label in labels_in(str(image.name)) if label[0] in "HV"]
+    return (
+        " ".join(sorted(label[:2] if label[:2] == label[2:] else label for label in found)) or None
+    )
 
 
 def common_attrs(items: Sequence[Any]) -> dict[Any, Any]:

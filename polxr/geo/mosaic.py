@@ -7,7 +7,13 @@ from typing import Any, Literal, get_args
 import numpy as np
 import xarray as xr
 
-from polxr.core.grid_mapping import georeference, grid_mappings, link_grid_mapping, on_map_dims
+from polxr.core.grid_mapping import (
+    georeference,
+    grid_mappings,
+    in_crs_units,
+    link_grid_mapping,
+    on_map_dims,
+)
 from polxr.core.history import states_behind, with_states, with_step
 from polxr.core.intake.interpreting import understood
 from polxr.core.labels import WHOLE_DIMS
@@ -46,7 +52,7 @@ def mosaic(
     other real values too. Angles, classes and complex samples are never averaged or interpolated.
     """
     given = _listed(scenes)
-    scenes = [on_map_dims(understood(scene, keep_integers=True)) for scene in given]
+    scenes = [in_crs_units(on_map_dims(understood(scene, keep_integers=True))) for scene in given]
     _check_choice("overlap", overlap, Overlap)
     _check_choice("resampling", resampling, Resampling)
     grids = [grid_of(scene, number) for number, scene in enumerate(scenes, 1)]

@@ -10,6 +10,7 @@ import xarray as xr
 
 from polxr.core.declaration import method
 from polxr.core.grid_mapping import link_grid_mapping
+from polxr.core.intake.bands import one_calibration
 from polxr.core.intake.interpreting import understood
 from polxr.core.labels import (
     DUAL,
@@ -51,6 +52,10 @@ def scattering(
     if not given:
         raise InputError("scattering needs at least one of hh=, hv=, vh= and vv=.")
     arrays = {name: _as_array(name, channel) for name, channel in given.items()}
+    labelled = {name: array for name, array in arrays.items() if isinstance(array, xr.DataArray)}
+    one_calibration(
+        {name: a.attrs.get("calibration") for name, a in labelled.items()}, "scattering"
+    )
     # Python's numbers have no precision of their own, so they follow the arrays.
     typed = [
         arrays[name].dtype for name in given if not isinstance(given[name], int | float | complex)

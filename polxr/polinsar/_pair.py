@@ -9,6 +9,7 @@ import xarray as xr
 
 from polxr.compiler.pixelwise import PixelKernel
 from polxr.core.declaration import method
+from polxr.core.intake.bands import one_calibration
 from polxr.core.labels import T3, Kind, layout_of
 from polxr.core.mapping import multilooked, on_grid, windowed_planes
 from polxr.core.quantities.describing import attrs_of
@@ -41,6 +42,10 @@ class Images:
             return cls((data,), blocks.Feed(_positions(data), None, len(T6)))
         first, other = _channels(data, "first"), _channels(second, "second")
         check_same_grid(second, data, "The second image")
+        stated = {"the first image": data, "the second": second}
+        one_calibration(
+            {k: image.attrs.get("calibration") for k, image in stated.items()}, "the pair"
+        )
         channels = (*first, *(data.sizes["pol"] + position for position in other))
         images = watched_for_merging(data), watched_for_merging(second)
         return cls(images, blocks.Feed(channels, channels_to_pair, len(T6)))

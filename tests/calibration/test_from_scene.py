@@ -106,6 +106,19 @@ def test_by_range_through_half_a_turn_and_a_gap(tmp_path):
         apply(data.assign_coords(range=data.range + 5000), px.open(tmp_path / "cal.nc"))
 
 
+def test_a_crop_without_coordinates_has_no_place_in_range():
+    data = measured(RECEIVE, TRANSMIT)
+    with pytest.raises(InputError, match="before you crop"):
+        apply(data.isel(range=slice(100, None)), from_scene(data, range_blocks=4))
+
+
+def test_clutter_is_no_trihedral():
+    truth = TRUTH.copy()
+    truth[:, 50, 25] = [1, 0, 0, 0.5j]
+    with pytest.raises(InputError, match="times the scene's mean power"):
+        from_scene(px.scattering(*truth), trihedral=TRIHEDRAL)
+
+
 @pytest.mark.parametrize("form", [px.covariance, px.coherency])
 @pytest.mark.parametrize("blocks", [1, 3])
 def test_matrices_give_what_their_channels_give(form, blocks):

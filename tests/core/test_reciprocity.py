@@ -39,10 +39,18 @@ def test_a_phase_is_named_with_its_loss(warned, form, degrees):
     assert loss_in(warning) == pytest.approx(expected, abs=0.051)
 
 
-@pytest.mark.parametrize(("gain", "words"), [(2, "6.0 dB in"), (-1, "180°"), (0, "-inf dB in")])
+@pytest.mark.parametrize(
+    ("gain", "words"), [(2, "6.0 dB in"), (-1, "180°"), (1.2, "loses 0.04 dB")]
+)
 def test_other_disagreements(warned, gain, words):
     px.pauli(scene(gain, noise=0))
     assert words in warned()[0]
+
+
+def test_a_dead_channel(warned):
+    px.pauli(scene(0, noise=0))
+    (warning,) = warned()
+    assert loss_in(warning) == 6.0 and "drop_sel(pol='HV')" in warning
 
 
 @pytest.mark.parametrize("noise", [0, 0.3, 3])

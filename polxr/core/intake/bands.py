@@ -1,6 +1,7 @@
 """Find channels and matrix elements among named bands, and stack them in polxr's order."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,7 +15,14 @@ from polxr.core.intake.cross_products import from_elements, from_products
 from polxr.core.intake.findings import understand
 from polxr.core.intake.given import current_opening
 from polxr.core.intake.meaning import order_from_names, refuse_elements_in
-from polxr.core.intake.names import Name, calibration_in, pair_in, parse_together
+from polxr.core.intake.names import (
+    DATA_MASK,
+    Name,
+    calibration_in,
+    is_derived,
+    pair_in,
+    parse_together,
+)
 from polxr.core.intake.samples import Image, as_power, combined, floating, paired
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Along, Chunks, Source, Stack
@@ -42,6 +50,8 @@ def label_bands(
     attrs: Mapping[str, Any] | None = None,
 ) -> xr.DataArray | xr.Dataset:
     """The polarimetric data among `bands`, or if there is none, the bands as they are."""
+    if mask := next((band for band in bands if band.name.lower() == DATA_MASK), None):
+        bands = [band if band is mask else replace(band, mask=mask.image) for band in bands]
     if chosen := polarimetric(bands, where):
         return label_planes(stacked(chosen, where), geometry, chunks=chunks, attrs=attrs)
     return label_images(bands, geometry, where, chunks=chunks, attrs=attrs)
@@ -62,7 +72,7 @@ def label_images(
     _check_sizes(bands, where)
     data = plain_images(images, geometry, chunks=chunks, attrs=attrs)
     for band in bands:
-        (data[band.name] if isinstance(data, xr.Dataset) else data).attrs.update(_described(band))
+        (data[band.name] if isinstance(data, xr.Dataset) else data).attrs.update(band.description)
     return data
 
 
@@ -74,13 +84,6 @@ def label_planes(
     merged = stated | planes.attrs | {key: stated[key] for key in ("channels",) if key in stated}
     stack, labels, _, times = planes
     return labelled_image(stack, labels, geometry, chunks=chunks, attrs=merged, times=times)
-
-
-def _described(band: Band) -> dict[str, str]:
-    """The attributes of an image that stays as it is. Power needs no units."""
-    units = {"power": "", None: band.stated_units}.get(band.units, band.units)
-    attrs = {"units": units, "calibration": calibration_in(band.name)}
-    return {key: value for key, value in attrs.items() if value}
 
 
 def polarimetric(bands: Sequence[Band], where: object, *, wanted: bool = False) -> list[Band]:
@@ -136,8 +139,10 @@ def _one_scene(named: _Named, where: object) -> Planes:
     linear = {name[:2] for band, name in named if band.units != "dB"}
     named = [(band, name) for band, name in named if band.units != "dB" or name[:2] not in linear]
     parts, attrs = _decoded(named, where)
-    if calibration := calibration_in(named[0][1].rest):
+    if calibration := one_calibration({band.name: band.calibration for band, _ in named}, where):
         attrs["calibration"] = calibration
+    if _are_real_channels(named) and is_derived(series := named[0][1].series):
+        attrs["long_name"] = series  # so that they are not taken for powers
     images = {label: _joined(label, found, where) for label, found in parts.items()}
     if all(label[:2] == label[2:] and label[:2] in CHANNELS for label in images):
         images = {label[:2]: image for label, image in images.items()}
@@ -157,17 +162,31 @@ def _one_scene(named: _Named, where: object) -> Planes:
     return Planes(stack, labels, attrs)
 
 
+def one_calibration(stated: Mapping[str, str | None], where: object) -> str | None:
+    """The calibration of those that state one. They are refused if they differ."""
+    names = {found: name for name, text in stated.items() if (found := calibration_in(text))}
+    if len(names) > 1:
+        unlike = " but ".join(f"{name} is {calibration}" for calibration, name in names.items())
+        raise InputError(f"In {where}, {unlike}. They cannot be combined.")
+    return next(iter(names), None)
+
+
+def _are_real_channels(named: _Named) -> bool:
+    return all(n.is_channel and not n.part and band.image.dtype.kind != "c" for band, n in named)
+
+
 def _decoded(named: _Named, where: object) -> tuple[dict[str, dict[str, Image]], dict[str, Any]]:
     """The parts of each label, and the units of the whole if they are one and the same."""
     real = [(band, name) for band, name in named if not name.part and band.image.dtype.kind != "c"]
     units = {band.units for band, _ in real}
     is_uniform = len(real) == len(named) and len(units) == 1
+    are_powers = _are_real_channels(named)
     parts: dict[str, dict[str, Image]] = {}
     for band, name in named:
         if name.part in parts.setdefault(name.label, {}):
             raise InputError(f"{where} has {f'{name.label} {name.part}'.strip()} twice.")
-        # 0 dB is an ordinary power, so if it is declared as fill it cannot be data in one band.
-        image = band.values(keep_zero=band.units != "dB")
+        # A zero is a value in a part of a complex number, but not in a power or in decibels.
+        image = band.values(keep_zero=not are_powers and band.units != "dB", is_measured=True)
         if band.units == "dB" and name.part and name.label not in CHANNELS:
             refuse_elements_in("dB", where)
         if band.units in ("dB", "amplitude") and not (is_uniform or name.part):

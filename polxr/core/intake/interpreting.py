@@ -7,14 +7,15 @@ from typing import Any, cast
 import xarray as xr
 
 from polxr.core.grid_mapping import link_grid_mapping, on_map_dims
+from polxr.core.history import history_of
 from polxr.core.intake import meaning, no_data
 from polxr.core.intake.findings import assume, understand
 from polxr.core.intake.given import Given, current_opening, opening_with
+from polxr.core.intake.names import names_echo
 from polxr.core.intake.place import placed
 from polxr.core.intake.variables import as_polarimetric
 from polxr.core.labels import C4, MATRIX_DIMS, T4, image_plane, map_dims
 from polxr.core.linear_forms import symmetrized
-from polxr.core.quantities.recognising import is_backscatter
 from polxr.errors import InputError
 
 Data = xr.DataArray | xr.Dataset
@@ -38,6 +39,8 @@ def interpreted(data: Data, where: object) -> Data:
     given = opening.given
     if opening.is_own and given == Given():
         return data
+    if not (opening.is_own or history_of(data) or _is_matrix(data)):
+        data = _each_array(data, _with_description)
     data = meaning.with_calibration(data, where)
     if given.nodata is not None and not opening.has_found_nodata:
         data = _each_array(data, partial(no_data.without_value, fill=given.nodata))
@@ -49,12 +52,12 @@ def interpreted(data: Data, where: object) -> Data:
     if isinstance(data, xr.Dataset) or not _is_matrix(data):
         if given.channels:
             raise InputError(f"channels= is for a 2×2 matrix, and {where} holds none.")
-        return _each_array(data, _with_given_units)
+        return _with_given_units(data)
     data = meaning.co_polar_first(meaning.in_linear_power(data, where), where)
     if meaning.has_elements(data, C4) or meaning.has_elements(data, T4):
         data = _merged_unless_asked(data)
     if is_foreign_image:
-        data = meaning.doubting_order(meaning.doubting_units(data, where)).transpose(*data.dims)
+        data = _doubting(data, where)
     return link_grid_mapping(data)
 
 
@@ -67,14 +70,27 @@ def understood(data: Any, *, as_array: bool = False, keep_integers: bool = False
         return data
     with opening_with(Given()):
         data = placed(cast(Any, data))
+        is_foreign = not _is_matrix(data) and not history_of(data)
         if as_array:
             data = as_polarimetric(data, "the data", wanted=True)
-        return _each_array(without_fills(data, keep_integers=keep_integers), _in_own_terms)
+        data = _each_array(without_fills(data, keep_integers=keep_integers), _in_own_terms)
+        is_image = len(image_plane(data)) == 2
+        return _doubting(data, "the data") if is_foreign and is_image and _is_matrix(data) else data
 
 
 def without_fills(data: Data, *, keep_integers: bool = False) -> Data:
     """`data` with NaN for each declared fill, and 0 in a map of classes."""
     return _each_array(data, partial(no_data.without_declared_fill, keep_integers=keep_integers))
+
+
+def _doubting(data: xr.DataArray, where: object) -> xr.DataArray:
+    return meaning.doubting_order(meaning.doubting_units(data, where)).transpose(*data.dims)
+
+
+def _with_description(image: xr.DataArray) -> xr.DataArray:
+    """A plain image with the units and the calibration that only its names give."""
+    found = no_data.described_by(image).description if image.ndim > 1 else {}
+    return image.assign_attrs(found | image.attrs) if found.keys() - image.attrs else image
 
 
 def _in_own_terms(data: xr.DataArray) -> xr.DataArray:
@@ -102,20 +118,37 @@ def _without_zero_border(data: xr.DataArray) -> xr.DataArray:
     """An echo is never exactly zero in all its planes, so programs fill with that, often unsaid."""
     is_geocoded = bool(map_dims(data))
     if _is_matrix(data):
-        applies = is_geocoded or sum(data.sizes.get(dim, 0) for dim in MATRIX_DIMS) > 1
+        is_echo = meaning.holds_powers(data) or "element" in data.dims or data.dtype.kind == "c"
+        planes = sum(data.sizes.get(dim, 0) for dim in MATRIX_DIMS)
+        applies = is_echo and (is_geocoded or planes > 1)
     else:
-        applies = is_geocoded and is_backscatter(data)
+        units = current_opening().given.units or no_data.described_by(data).units
+        applies = is_geocoded and _is_one_channel(data) and units != "dB"
     if not applies:
         return data
     assume("A pixel that is zero throughout is no data. To keep such zeros, give nodata='none'.")
-    return no_data.without_value(data, 0)
+    return no_data.without_zero_pixels(data) if _is_matrix(data) else no_data.without_value(data, 0)
 
 
-def _with_given_units(data: xr.DataArray) -> xr.DataArray:
-    """Plain images keep their values, so their units are only a label."""
+def _is_one_channel(image: xr.DataArray) -> bool:
+    return image.dtype.kind in "fiu" and (image.name == "backscatter" or names_echo(image.name))
+
+
+def _with_given_units(data: Data) -> Data:
+    """Plain images keep their values, so their units are only a label.
+
+    Where there are channels among them, it is for those, and not for such as an angle.
+    """
     if (units := current_opening().given.units) is None:
         return data
-    return data.assign_attrs(units="1" if units == "power" else units)
+    has_channels = isinstance(data, xr.Dataset) and any(map(_is_one_channel, data.values()))
+
+    def labelled(image: xr.DataArray) -> xr.DataArray:
+        if has_channels and not _is_one_channel(image):
+            return image
+        return image.assign_attrs(units="1" if units == "power" else units)
+
+    return _each_array(data, labelled)
 
 
 def _merged_unless_asked(data: xr.DataArray) -> xr.DataArray:

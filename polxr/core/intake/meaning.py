@@ -9,7 +9,8 @@ import xarray as xr
 
 from polxr.core.intake.findings import assume, understand
 from polxr.core.intake.given import current_opening
-from polxr.core.intake.names import calibration_in, units_in
+from polxr.core.intake.names import calibration_in, is_derived, units_in
+from polxr.core.intake.no_data import described_by
 from polxr.core.intake.samples import as_power
 from polxr.core.labels import (
     C2,
@@ -32,7 +33,10 @@ _FEWEST_PIXELS = 16
 def holds_powers(data: xr.DataArray) -> bool:
     """Whether it is real channels, which are powers unless their units say otherwise."""
     is_real = "pol" in data.dims and "pol" in data.coords and data.dtype.kind in "fiu"
-    return is_real and set(labels_of(data, "pol")) <= set(CHANNELS)
+    if not is_real or not set(labels_of(data, "pol")) <= set(CHANNELS):
+        return False
+    is_other = is_derived(data.name) or is_derived(data.attrs.get("long_name"))
+    return bool(current_opening().given.units) or not is_other
 
 
 def has_elements(data: xr.DataArray, labels: tuple[str, ...]) -> bool:
@@ -46,7 +50,12 @@ def in_linear_power(data: xr.DataArray, where: object) -> xr.DataArray:
     units = opening.given.units or units_in(data.attrs.get("units"))
     if units in ("dB", "amplitude") and "element" in data.dims:
         refuse_elements_in(units, where)
-    if units is None or not holds_powers(data):
+    if not holds_powers(data):
+        return data
+    described = described_by(data)
+    if described.calibration and "calibration" not in data.attrs:
+        data = data.assign_attrs(calibration=described.calibration)
+    if (units := opening.given.units or described.units) is None:
         return data
     if units != "power":
         understand(f"The channels are in {units}, and are converted to power.")
@@ -66,16 +75,14 @@ def refuse_elements_in(units: str, where: object) -> NoReturn:
 
 def doubting_units(data: xr.DataArray, where: object) -> xr.DataArray:
     """Warn of real channels whose units are unknown, and of matrices that turn out negative."""
-    if holds_powers(data) and units_in(data.attrs.get("units")) is None:
-        if calibration_in(data.attrs.get("calibration")) is None:
-            assume(
-                f"The units of {where} are unknown, and its channels are taken as linear power. "
-                "Say which they are with units='power', 'amplitude' or 'dB' in px.open "
-                "(--open units=...).",
-                warn=True,
-            )
-            return data
-    elif current_opening().given.units or not (holds_powers(data) or "element" in data.dims):
+    if holds_powers(data) and described_by(data).units is None:
+        assume(
+            f"The units of {where} are unknown, and its channels are taken as linear power. Say "
+            "which they are with units='power', 'amplitude' or 'dB' in px.open (--open units=...).",
+            warn=True,
+        )
+        return data
+    if current_opening().given.units or not (holds_powers(data) or "element" in data.dims):
         return data
     labels = labels_of(data, "pol" if "pol" in data.dims else "element")
     powers = tuple(i for i, label in enumerate(labels) if "_" not in label)

@@ -12,6 +12,8 @@ from polxr.core.labels import CHANNELS, CO_POLAR_FIRST
 S2 = {"S11": "HH", "S12": "HV", "S21": "VH", "S22": "VV"}
 UNITS = ("power", "amplitude", "dB")
 CALIBRATIONS = ("sigma0", "beta0", "gamma0")
+DATA_MASK = "datamask"
+"""Sentinel Hub's name for a band that is 0 where the others have no data."""
 
 _ELEMENT = re.compile(r"(?<![A-Za-z0-9])(?i:[tc][1-4][1-4])(?![A-Za-z0-9])")
 _LABEL = re.compile(
@@ -20,9 +22,19 @@ _LABEL = re.compile(
     r"|(?<![A-Za-z0-9])(?i:[tc][1-4][1-4]|s[12][12])(?![A-Za-z0-9])"
 )
 _PART = re.compile(r"(?<![a-z0-9])(?:(i|re|real)|q|im|imag)(?![a-z0-9])")
-_DECIBELS = re.compile(r"(?<![a-z])(db|dbm|dbsm|decibels?)(?![a-z])")
-_AMPLITUDE = re.compile(r"(?<![a-z])(amplitude|magnitude)(?![a-z])")
+# Digits count as letters here, since identifiers such as Sentinel-1's 4DB2 are hexadecimal.
+_DECIBELS = re.compile(
+    r"(?:(?<![a-z0-9])|(?<=sigma0)|(?<=gamma0)|(?<=beta0))(db|dbm|dbsm|decibels?)(?![a-z0-9])"
+)
+_SQUARED = re.compile(
+    r"amplitude\W*(\^|\*\*)\s*2|amplitude(²|.squared)|squared.(amplitude|magnitude)"
+)
+_AMPLITUDE = re.compile(r"(?<![a-z])(amp|amplitude|magnitude)(?![a-z])")
 _POWER = re.compile(r"(?<![a-z])(intensity|power|linear|natural)(?![a-z])|^1$|^m\W*2\W+m\W*2$")
+_DERIVED = re.compile(
+    r"(?<![a-z])(mask|flags?|class|classes|count|change|diff|difference|ratio|coh|coherence|phase"
+    r"|std|stddev)(?![a-z])"
+)
 _CALIBRATION = re.compile(r"(sigma|beta|gamma)[ _-]?(?:0(?!\d)|nought|naught|zero)")
 # SNAP ends the name of each band of a stack with its role and its date, as in slv1_13Jan2020.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -43,6 +55,11 @@ class Name(NamedTuple):
         return self.label[0] in "TC"
 
     @property
+    def is_channel(self) -> bool:
+        """Whether it is one channel, as ``HV`` is, or its power, as ``HVHV`` is."""
+        return self.label[:2] in CHANNELS and self.label[2:] in ("", self.label[:2])
+
+    @property
     def series(self) -> str:
         """The same for all the dates of a stack, and for elements in any units."""
         rest = _DATE.sub("", self.rest)
@@ -61,7 +78,8 @@ class Name(NamedTuple):
     @property
     def is_backscatter(self) -> bool:
         """Whether a real band of this name is the echo itself, and not such as ``coh_VV``."""
-        return not self.series or units_in(self.series) is not None or "backscatter" in self.series
+        is_named_so = units_in(self.series) is not None or "backscatter" in self.series
+        return not self.series or (is_named_so and not is_derived(self.series))
 
 
 def parse(name: str, *, element_first: bool = False) -> Name | None:
@@ -100,13 +118,15 @@ def pair_in(rest: str) -> list[str] | None:
 
 
 def units_in(*texts: object) -> str | None:
-    """One of `UNITS`, if any of these names or stated units tells. Decibels come first."""
+    """One of `UNITS`, if any of these names or stated units tells. σ⁰ alone is taken as power."""
+    return spelt_units(*texts) or ("power" if calibration_in(*texts) else None)
+
+
+def spelt_units(*texts: object) -> str | None:
+    """One of `UNITS`, if any of these texts has a word for it. Decibels come first."""
     lower = [str(text).lower().strip() for text in texts if text]
-    patterns = [(_DECIBELS, "dB"), (_AMPLITUDE, "amplitude"), (_POWER, "power")]
-    for pattern, units in [*patterns, (_CALIBRATION, "power")]:
-        if any(pattern.search(text) for text in lower):
-            return units
-    return None
+    words = {_DECIBELS: "dB", _SQUARED: "power", _AMPLITUDE: "amplitude", _POWER: "power"}
+    return next((units for word, units in words.items() if any(map(word.search, lower))), None)
 
 
 def calibration_in(*texts: object) -> str | None:
@@ -115,10 +135,20 @@ def calibration_in(*texts: object) -> str | None:
     return next((f"{match[1]}0" for match in found if match), None)
 
 
+def is_derived(name: object) -> bool:
+    """Whether a name is of something made from an echo, as ``coh_VV`` or ``sigma0_mask`` is."""
+    *before, last = _DERIVED.split(str(name).lower())
+    # The last word counts, so "change_site_sigma0" is an echo.
+    return bool(before) and not (calibration_in(last) or "backscatter" in last)
+
+
+def names_echo(name: object) -> bool:
+    """Whether a real image of this name is one channel, as ``Amplitude_VV`` or ``gamma0`` is."""
+    if (found := parse(str(name))) is None:
+        return bool(calibration_in(name)) and not is_derived(name)
+    return found.is_channel and not found.part and found.is_backscatter
+
+
 def names_backscatter(name: object) -> bool:
-    """Whether a real image of this name is one channel's power, as ``Sigma0_VV`` or ``vh`` is."""
-    found = parse(str(name))
-    if found is None or found.part or found.label[:2] not in CHANNELS:
-        return False
-    is_linear = units_in(name) in (None, "power")
-    return found.label[2:] in ("", found.label[:2]) and found.is_backscatter and is_linear
+    """Whether it is that channel's linear power, as ``Sigma0_VV`` or ``vh`` is."""
+    return names_echo(name) and units_in(name) in (None, "power")

@@ -9,29 +9,60 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.intake.band import Band
-from polxr.core.intake.names import units_in
+from polxr.core.intake.findings import understand
+from polxr.core.intake.given import current_opening
+from polxr.core.intake.names import DATA_MASK, names_echo, units_in
 from polxr.core.intake.samples import blank, combined, decoded, floating, with_sign, zero_pixels
 from polxr.core.labels import MATRIX_DIMS
 from polxr.core.tiles import Tiling, map_tiles
 
-_FILLS = ("_FillValue", "nodata", "missing_value")
-CODING = (*_FILLS, "scale_factor", "add_offset", "_Unsigned")
+_FILLS = ("_FillValue", "nodata", "missing_value", "nodatavals")
+VALID_RANGE = "_ValidRange"
+"""Set only on reading a file. In memory, CF's own attributes outlive the values they describe."""
+CODING = (*_FILLS, "scale_factor", "add_offset", "_Unsigned", VALID_RANGE)
+_ALIASES = ("calibration", "long_name", "standard_name")
 
 
 def band_of(name: str, image: Any, attrs: Mapping[Any, Any]) -> Band:
     """A band, coded as attributes say that xarray has not applied: CF's, and odc's ``nodata``."""
-    fill = declared_fill(attrs)
+    fills = _declared_fills(attrs)
     if str(attrs.get("_Unsigned")).lower() == "true" and image.dtype.kind == "i":  # netCDF 3
         image = with_sign(image, False)
-        fill = fill and fill % 256**image.dtype.itemsize
+        fills = [fill % 256**image.dtype.itemsize for fill in fills]
+    fill, other_fill, *_ = *fills, None, None
     scale, offset = _number(attrs.get("scale_factor")), _number(attrs.get("add_offset"))
-    units = attrs.get("units") or attrs.get("unit") or ""
-    return Band(name, image, fill, 1 if scale is None else scale, offset or 0, str(units))
+    return Band(
+        *(name, image, fill, 1 if scale is None else scale, offset or 0),
+        stated_units=str(attrs.get("units") or attrs.get("unit") or ""),
+        aliases=tuple(attrs[key] for key in _ALIASES if isinstance(attrs.get(key), str)),
+        other_fill=other_fill,
+        valid_range=attrs.get(VALID_RANGE),
+    )
+
+
+def described_by(array: xr.DataArray) -> Band:
+    """What the attributes and the name of an array say. The name may be older than its units."""
+    return band_of("", array, array.attrs | {"_Unsigned": ""}).also_named(str(array.name))
 
 
 def declared_fill(attrs: Mapping[Any, Any]) -> float | None:
-    fills = (_number(attrs.get(key)) for key in _FILLS)
-    return next((fill for fill in fills if fill is not None), None)
+    return next(iter(_declared_fills(attrs)), None)
+
+
+def _declared_fills(attrs: Mapping[Any, Any]) -> list[float]:
+    """A fill of 0 comes first, since it has rules of its own."""
+    fills = dict.fromkeys(_number(attrs.get(key)) for key in _FILLS)
+    return sorted((fill for fill in fills if fill is not None), key=bool)
+
+
+def valid_range_in(attrs: Mapping[Any, Any]) -> tuple[float, float] | None:
+    """CF's limits of the stored numbers."""
+    stated = np.ravel(attrs.get("valid_range", ()))
+    low, high = stated if stated.size == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
+    low, high = _number(low), _number(high)
+    if (low is None and high is None) or "_Unsigned" in attrs:
+        return None
+    return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def _number(value: Any) -> float | None:
@@ -48,21 +79,42 @@ def without_declared_fill(data: xr.DataArray, *, keep_integers: bool = False) ->
     if data.dtype.kind not in "fciu":
         return data
     is_matrix = bool(set(MATRIX_DIMS) & set(data.dims))
-    if is_matrix and was_masked_at_zero(data):
+    if _has_phase(data) and was_masked_at_zero(data):
         zeros = unmasked(data.data)
         return without_zero_pixels(_with_values(data, zeros))
     band = band_of(str(data.name), data, {k: v for k, v in data.attrs.items() if k != "_Unsigned"})
     is_integer = data.dtype.kind in "iu" and not is_matrix and not band.is_coded
-    if not band.is_coded and (band.fill is None or (is_integer and band.fill == 0)):
+    is_classes = is_integer and (keep_integers or not names_echo(data.name))
+    if not band.is_coded and (band.fill is None or (is_classes and band.fill == 0)):
         return data
     if is_integer and "flag_values" in data.attrs:
         return _with_values(data, combined(partial(_zeroed, band.fill), [data.data], data.dtype))
     if is_integer and keep_integers:
         return data.assign_attrs(_FillValue=data.dtype.type(band.fill))
     band = band_of(str(data.name), data.data, data.attrs)
-    by_pixel = is_matrix and band.zero_filled and band.units != "dB"
-    data = _with_values(data, band.values(keep_zero=by_pixel))
+    by_pixel = _has_phase(data) and band.zero_filled and band.units != "dB"
+    data = _with_values(data, band.values(keep_zero=by_pixel, is_measured=is_matrix))
     return without_zero_pixels(data) if by_pixel else data
+
+
+def _has_phase(data: xr.DataArray) -> bool:
+    """Whether it is complex channels or elements, of which one alone may truly be zero."""
+    return "element" in data.dims or ("pol" in data.dims and data.dtype.kind == "c")
+
+
+def under_data_mask(dataset: xr.Dataset) -> xr.Dataset:
+    """The variables with NaN wherever one that is named as a mask of them is 0."""
+    mask = next((v for name, v in dataset.items() if str(name).lower() == DATA_MASK), None)
+    if mask is None or current_opening().given.ignores_fills:
+        return dataset
+    understand(f"{mask.name} says where there is no data.")
+    current_opening().marks_no_data = current_opening().is_corrected = True
+    covered = {
+        name: array.variable.copy(deep=False, data=array.variable.where(mask.variable > 0).data)
+        for name, array in dataset.items()
+        if name != mask.name and array.dtype.kind in "fciu" and set(mask.dims) <= set(array.dims)
+    }
+    return dataset.assign(covered)
 
 
 def was_masked_at_zero(data: xr.DataArray) -> bool:
@@ -91,10 +143,10 @@ def _with_values(data: xr.DataArray, values: Any) -> xr.DataArray:
 
 
 def without_value(data: xr.DataArray, fill: float) -> xr.DataArray:
-    """NaN in place of `fill`. For matrices, a fill of 0 must be in every plane."""
+    """NaN in place of `fill`. Where there is phase, a fill of 0 must be in every plane."""
     if data.dtype.kind not in "fciu" or math.isnan(fill):
         return data
-    if fill == 0 and set(MATRIX_DIMS) & set(data.dims):
+    if fill == 0 and _has_phase(data):
         return without_zero_pixels(data)
     return data.copy(deep=False, data=decoded(data.data, fill))
 

@@ -14,6 +14,7 @@ from polxr.core.grid_mapping import (
     grid_mappings,
     link_grid_mapping,
     on_map_dims,
+    stored_transform,
     with_current_transform,
     with_mappings_as_coords,
 )
@@ -23,7 +24,8 @@ from polxr.core.labels import map_dims
 # GDAL's Zarr driver, the proj extension of STAC and Zarr, and then odc, stackstac and others.
 _CRS_KEYS = ("_CRS", "proj:wkt2", "proj:projjson", "proj:code", "proj:epsg")
 _LOOSE_CRS_KEYS = ("crs_wkt", "spatial_ref", "crs", "CRS", "epsg", "EPSG", "epsg_code")
-_TRANSFORM_KEYS = ("spatial:transform", "proj:transform", "transform")
+_TRANSFORM_KEYS = ("spatial:transform", "proj:transform", "transform", "GeoTransform")
+_SHAPE_KEYS = ("spatial:shape", "proj:shape")
 
 
 def placed(data: Data) -> Data:
@@ -36,7 +38,7 @@ def placed(data: Data) -> Data:
     if (crs := _stated_crs(data) or _geographic(data, dims)) is None:
         return data
     has_coords = all(dim in data.coords for dim in dims)
-    if not has_coords and (transform := _stated_transform(data)):
+    if not has_coords and (transform := _stated_transform(data, dims)):
         back = {new: old for new, old in zip("yx", dims, strict=True) if new != old}
         return link_grid_mapping(georeference(on_map_dims(data), crs, transform).rename(back))
     wkt = crs.to_wkt()
@@ -97,9 +99,23 @@ def _geographic(data: xr.DataArray | xr.Dataset, dims: list[str]) -> Any:
     return _as_crs("EPSG:4326")
 
 
-def _stated_transform(data: xr.DataArray | xr.Dataset) -> Affine | None:
-    for _, value in _statements(data, _TRANSFORM_KEYS):
+def _stated_transform(data: xr.DataArray | xr.Dataset, dims: list[str]) -> Affine | None:
+    """For data without coordinates, unless it has been cut since the transform was stated."""
+    shape = [data.sizes[dim] for dim in dims]
+    for key, stated in _statements(data, _SHAPE_KEYS):
+        if np.ravel(stated).tolist() != shape:
+            assume(
+                f"The image is {shape[0]} × {shape[1]}, but {key!r} is {stated!r:.40}, so its "
+                "transform is ignored. Open it with px.open before you crop it.",
+                warn=True,
+            )
+            return None
+    for key, value in _statements(data, _TRANSFORM_KEYS):
+        if key == "GeoTransform":
+            return stored_transform(value)
         figures = np.ravel(value)
         if figures.dtype.kind in "fiu" and figures.size in (6, 9):
-            return Affine(*figures[:6].tolist())
+            # A north-up grid has its zeros at other places in GDAL's order than in rasterio's.
+            is_gdal = figures.size == 6 and figures[2] == figures[4] == 0
+            return (Affine.from_gdal if is_gdal else Affine)(*figures[:6].tolist())
     return None

@@ -82,6 +82,17 @@ def _decode(fill: float | None, scale: float, offset: float, block: np.ndarray) 
     return out
 
 
+def within(image: Image, limits: tuple[float, float] | None) -> Image:
+    """NaN outside the limits, which are themselves valid."""
+    if limits is None:
+        return image
+    return combined(partial(_within, *limits), [image], floating(image.dtype))
+
+
+def _within(low: float, high: float, block: np.ndarray) -> np.ndarray:
+    return _mask(block, (block >= low) & (block <= high))
+
+
 def masked(image: Image, mask: Image) -> Image:
     """NaN where `mask` is not positive."""
     return combined(_mask, [image, mask], floating(image.dtype))

@@ -1,5 +1,6 @@
 """Find channels or elements among the variables of a Dataset, or along any labelled dimension."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -9,12 +10,14 @@ import xarray as xr
 
 from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.history import history_of
-from polxr.core.intake.bands import Planes, polarimetric, stacked
+from polxr.core.intake.bands import Planes, one_calibration, polarimetric, stacked
 from polxr.core.intake.findings import understand
-from polxr.core.intake.names import calibration_in, parse_together, units_in
+from polxr.core.intake.names import calibration_in, parse_together, spelt_units, units_in
 from polxr.core.intake.no_data import (
     CODING,
     band_of,
+    described_by,
+    under_data_mask,
     unmasked,
     was_masked_at_zero,
     without_zero_pixels,
@@ -24,6 +27,8 @@ from polxr.core.sources import Source, lazy, source_of
 from polxr.errors import InputError, PolxrError
 
 _MOST_NAMES = 4096
+# The attributes in which rioxarray lists a value for each band, and their names for one band.
+_OF_ONE = {"units": "units", "scales": "scale_factor", "offsets": "add_offset"}
 
 
 def as_polarimetric(
@@ -33,6 +38,8 @@ def as_polarimetric(
 
     If polarimetric data is `wanted`, a set of names that makes no matrix is an error.
     """
+    if isinstance(data, xr.Dataset):
+        data = under_data_mask(data)
     if isinstance(data, xr.Dataset) and len(data) == 1:
         ((name, array),) = data.data_vars.items()
         if name not in CHANNELS:
@@ -49,7 +56,7 @@ def as_polarimetric(
 
 
 def _from_variables(dataset: xr.Dataset, where: object, wanted: bool) -> xr.DataArray | xr.Dataset:
-    arrays = {str(name): array for name, array in dataset.data_vars.items()}
+    arrays = dict(zip(_names_of(dataset), dataset.data_vars.values(), strict=True))
     arrays = {name: array for name, array in arrays.items() if array.dtype.kind in "fciu"}
     if any(set(MATRIX_DIMS) & set(array.dims) for array in arrays.values()):
         return dataset
@@ -64,6 +71,15 @@ def _from_variables(dataset: xr.Dataset, where: object, wanted: bool) -> xr.Data
     return _stacked({band.name: arrays[band.name] for band in chosen}, dataset.attrs, where)
 
 
+def _names_of(dataset: xr.Dataset) -> list[str]:
+    """rioxarray numbers a file's bands, and puts their names in ``long_name``."""
+    names = [
+        str(array.attrs.get("long_name", name) if re.fullmatch(r"band_\d+", str(name)) else name)
+        for name, array in dataset.data_vars.items()
+    ]
+    return names if len(set(names)) == len(names) else list(map(str, dataset.data_vars))
+
+
 def _stacked(arrays: dict[str, xr.DataArray], attrs: dict[Any, Any], where: object) -> xr.DataArray:
     first = next(iter(arrays.values()))
     if any(set(array.dims) != set(first.dims) for array in arrays.values()):
@@ -71,18 +87,21 @@ def _stacked(arrays: dict[str, xr.DataArray], attrs: dict[Any, Any], where: obje
     images = [array.variable.transpose(*first.dims).data for array in arrays.values()]
     if all(sources := [source_of(image) for image in images]):
         images = sources
+    has_phase = not all(
+        name and name.is_channel and not name.part for name in parse_together(arrays)
+    )
+    has_phase |= first.dtype.kind == "c"
     bands = []
     for (name, array), image in zip(arrays.items(), images, strict=True):
         band = band_of(name, image, {"units": attrs.get("units")} | array.attrs)
-        if was_masked_at_zero(array) and band.units != "dB":
+        if has_phase and was_masked_at_zero(array) and band.units != "dB":
             band = replace(band, image=unmasked(image), fill=0)
         bands.append(band)
     planes = stacked(bands, where)
-    described = [first.attrs.get(key) for key in ("calibration", "long_name", "standard_name")]
-    found = {"calibration": stated} if (stated := calibration_in(*described)) else {}
     attrs = {key: value for key, value in attrs.items() if key != "units"}
-    result = _labelled(planes, first).assign_attrs(found | planes.attrs | attrs)
-    return without_zero_pixels(result) if any(band.zero_filled for band in bands) else result
+    result = _labelled(planes, first).assign_attrs(planes.attrs | attrs)
+    by_pixel = has_phase and any(band.zero_filled for band in bands)
+    return without_zero_pixels(result) if by_pixel else result
 
 
 def _labelled(planes: Planes, like: xr.DataArray) -> xr.DataArray:
@@ -110,22 +129,31 @@ def _from_dimension(data: xr.DataArray, where: object) -> xr.DataArray:
     if len(set(names)) < len(names):
         raise InputError(f"The {dim!r} labels {names} name something twice.")
     data = data.drop_vars([name for name, coord in data.coords.items() if dim in coord.dims])
-    data.attrs = {key: value for key, value in data.attrs.items() if key != "long_name"}
+    if not isinstance(data.attrs.get("long_name", ""), str):
+        data.attrs = {key: value for key, value in data.attrs.items() if key != "long_name"}
     stated_units = _for_each(data.attrs.get("units"), names)
-    units = set(map(units_in, stated_units, names))
+    units = set(map(spelt_units, stated_units, names))
     is_echo = data.dtype.kind == "c" or all(name.is_backscatter for name in parsed)
-    if is_echo and len(units) == 1 and len(set(labels) & set(CHANNELS)) == len(names):
+    is_uniform = len(units) == 1 and {"scales", "offsets"}.isdisjoint(data.attrs)
+    if is_echo and is_uniform and len(set(labels) & set(CHANNELS)) == len(names):
         # Whole channels need only new labels, so the array is still read as it is stored.
-        stated = {"units": units.pop(), "calibration": calibration_in(names[0], data.name)}
-        stated["units"] = "1" if stated["units"] == "power" else stated["units"]
-        data.attrs |= {key: value for key, value in stated.items() if value}
+        calibration = one_calibration({name: calibration_in(name) for name in names}, where)
+        whole = described_by(data)
+        common = units.pop() or whole.units or units_in(calibration)
+        stated = {
+            "units": "1" if common == "power" else common,
+            "calibration": calibration or whole.calibration,
+        }
+        data.attrs = data.attrs | {key: value for key, value in stated.items() if value}
         return data.swap_dims({dim: "pol"}).assign_coords(pol=label_index("pol", labels))
+    each = {_OF_ONE[key]: _for_each(data.attrs[key], names) for key in _OF_ONE if key in data.attrs}
     variables = {
-        name: data.isel({dim: i}).assign_attrs(units=stated_units[i])
+        name: data.isel({dim: i}).assign_attrs({key: values[i] for key, values in each.items()})
         for i, name in enumerate(names)
     }
-    attrs = {key: value for key, value in data.attrs.items() if key not in CODING}
-    result = _from_variables(xr.Dataset(variables, attrs=attrs), where, wanted=True)
+    attrs = {key: value for key, value in data.attrs.items() if key not in (*CODING, *_OF_ONE)}
+    dataset = under_data_mask(xr.Dataset(variables, attrs=attrs))
+    result = _from_variables(dataset, where, wanted=True)
     if isinstance(result, xr.Dataset):
         raise InputError(f"The {dim!r} labels of {where} name no channels or elements.")
     return result
@@ -142,7 +170,7 @@ def _named_dimension(data: xr.DataArray) -> tuple[str, list[str]] | None:
     names = data.attrs.get("long_name")
     if isinstance(names, tuple | list) and len(names) == data.sizes.get("band"):
         return "band", list(map(str, names))
-    own = [dim for dim in MATRIX_DIMS if dim in data.dims]
+    own: list[Hashable] = [dim for dim in MATRIX_DIMS if dim in data.dims]
     if history_of(data) and not own:  # such as the coherence of each channel
         return None
     # A network analyser's S11 is a pair of ports, which may be any channel or none.

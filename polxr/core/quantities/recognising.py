@@ -5,7 +5,7 @@ import re
 
 import xarray as xr
 
-from polxr.core.intake.names import names_backscatter, units_in
+from polxr.core.intake.names import is_derived, names_backscatter, units_in
 from polxr.core.labels import CHANNELS, labels_of
 from polxr.core.quantities.table import QUANTITIES, Kind, Quantity
 
@@ -33,7 +33,8 @@ def is_backscatter(array: xr.DataArray) -> bool:
     if array.dtype.kind != "f" or units_in(array.attrs.get("units")) in ("dB", "amplitude"):
         return False
     if "pol" in array.dims:
-        return set(labels_of(array, "pol")) <= set(CHANNELS)
+        is_other = is_derived(array.name) or is_derived(array.attrs.get("long_name"))
+        return set(labels_of(array, "pol")) <= set(CHANNELS) and not is_other
     return array.name == "backscatter" or names_backscatter(array.name)
 
 
@@ -93,4 +94,6 @@ def _guessed_kind(array: xr.DataArray) -> Kind:
 
 
 def _is_in_decibels(array: xr.DataArray) -> bool:
-    return str(array.attrs.get("units")).lower().startswith("db")
+    return units_in(units := array.attrs.get("units")) == "dB" or str(units).lower().startswith(
+        "db"
+    )

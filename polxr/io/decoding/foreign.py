@@ -1,6 +1,7 @@
 """Open a Zarr store or a netCDF file that another program wrote: its groups, limits and fills."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,8 +11,8 @@ from polxr.core.grid_mapping import with_mappings_as_coords
 from polxr.core.images import MOST_PIXELS, check_image_size
 from polxr.core.intake.findings import understand
 from polxr.core.intake.given import current_opening
-from polxr.core.intake.names import parse
-from polxr.core.intake.no_data import declared_fill
+from polxr.core.intake.names import names_echo, parse
+from polxr.core.intake.no_data import VALID_RANGE, declared_fill, valid_range_in
 from polxr.core.labels import MATRIX_DIMS, image_plane
 from polxr.errors import InputError, listed
 
@@ -87,23 +88,40 @@ def _decoded(opener: Opener, group: str, where: object) -> xr.Dataset:
     _check_limits(stored, where)
     opening, kept = current_opening(), {}
     for name, variable in stored.variables.items():
+        _declare_zarr_fill(variable)
         fill = declared_fill(variable.attrs)
         is_echo = parse(str(name)) is not None or bool(set(MATRIX_DIMS) & set(variable.dims))
+        is_echo |= names_echo(name)
+        limits = (
+            valid_range_in(variable.attrs) if is_echo and variable.dtype.kind in "fiu" else None
+        )
         if variable.ndim < 2 and not is_echo:
             if fill == 0 and name in stored.dims:  # Zarr 2's default, and yet 0 is a position
                 variable.attrs.pop("_FillValue", None)
+        elif limits:  # which xarray does not apply
+            kept[name] = _without_coding(variable) | {VALID_RANGE: limits}
         elif opening.given.nodata is not None or (fill == 0 and is_echo):
-            kept[name] = _without_coding(variable)  # a zero in one plane alone is data
+            kept[name] = _without_coding(variable)  # a zero in one plane alone may be data
         elif fill is not None and is_echo:
             opening.marks_no_data = True
     try:
-        dataset = xr.decode_cf(stored, decode_coords="all")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* has multiple fill values")  # it applies them all
+            dataset = xr.decode_cf(stored, decode_coords="all")
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(f"{where} cannot be decoded: {error}") from error
     for name, coding in kept.items():
         dataset.variables[name].attrs.update(coding)
     indexed = {dim: dataset.variables[dim].load() for dim in dataset.dims if dim in dataset.coords}
     return dataset.assign_coords({dim: v for dim, v in indexed.items() if v.dims == (dim,)})
+
+
+def _declare_zarr_fill(variable: xr.Variable) -> None:
+    """Zarr 3 gives its ``fill_value`` for what was never written. A 0 there is only the default."""
+    fill = variable.encoding.get("fill_value")
+    is_image = variable.ndim > 1 and variable.dtype.kind in "fiu"
+    if is_image and fill and math.isfinite(fill) and declared_fill(variable.attrs) is None:
+        variable.attrs["_FillValue"] = fill
 
 
 def _without_coding(variable: xr.Variable) -> dict[str, Any]:

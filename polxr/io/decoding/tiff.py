@@ -12,7 +12,7 @@ from dask.tokenize import tokenize
 
 from polxr.core.geometry import Geometry
 from polxr.core.intake.band import Band
-from polxr.core.intake.names import parse, units_in
+from polxr.core.intake.names import names_echo, parse, spelt_units
 from polxr.core.sources import Reading, Region, Source
 from polxr.errors import InputError, listed
 from polxr.io.access.folders import TIFF, head
@@ -39,6 +39,8 @@ class Tiff:
     geometry: Geometry
     record: str | None
     snap: Metadata | None = None
+    channels: str | None = None
+    """From a tag that polxr writes, which other tools keep when they crop the file."""
 
 
 def is_tiff(path: Path) -> bool:
@@ -67,6 +69,7 @@ def read_tiff(path: Path, names: Sequence[str] | None = None) -> Tiff:
         bands = [_band(dataset, _Band(file, n, together)) for n in range(dataset.count)]
         alphas = [kind.name == "alpha" for kind in dataset.colorinterp]
         geometry, record = _geometry(dataset), dataset.tags(ns=DOMAIN).get(RECORD)
+        channels = dataset.tags().get("channels")
     bands, snap = as_snap_describes(path, bands)
     geometry = replace(geometry, block=None) if file.is_read_in_part else geometry
     if names is not None and len(names) == len(bands):
@@ -80,7 +83,7 @@ def read_tiff(path: Path, names: Sequence[str] | None = None) -> Tiff:
     if names is not None and len(names) != len(bands):
         raise InputError(f"bands= must list {len(bands)} names, for {path}.")
     bands = [replace(band, mask=mask) for band in (_named(bands, names) if names else bands)]
-    return Tiff(path, bands, geometry, record, snap)
+    return Tiff(path, bands, geometry, record, snap, channels)
 
 
 def _band(dataset: Any, image: "_Band") -> Band:
@@ -90,14 +93,15 @@ def _band(dataset: Any, image: "_Band") -> Band:
     stated = {key.lower(): value for key, value in dataset.tags().items()} | tags
     units = dataset.units[n] or stated.get("units") or stated.get("unit") or ""
     coding = dataset.nodatavals[n], dataset.scales[n], dataset.offsets[n]
-    return Band(name.strip(), image, *coding, units)
+    aliases = tuple(stated[key] for key in ("calibration",) if key in stated)
+    return Band(name.strip(), image, *coding, units, aliases=aliases)
 
 
 def _mask_of(file: "_File") -> Source | None:
     """The mask in the file, or in the TIFF beside it that GDAL would write in its place."""
     with gdal.reading(file.path, "GTiff", GEOREF_SOURCES="NONE") as dataset:
         flags = {flag.name for flag in dataset.mask_flag_enums[0]}
-    if flags == {"per_dataset"}:
+    if flags - {"nodata"} == {"per_dataset"}:  # with "nodata", GDAL makes it from NODATA_VALUES
         return _Mask(file)
     if not (beside := Path(f"{file.path}.msk")).is_file():
         return None
@@ -189,22 +193,27 @@ _IN_ORDER = (["i", "q"], ["re", "im"], ["real", "imag"], ["real", "imaginary"])
 
 
 def named_bands(tiff: Tiff, names: Sequence[str]) -> list[Band]:
-    return _named(tiff.bands, names)
+    """The bands under these names. The file's own name describes its one band, or its channels."""
+    bands = _named(tiff.bands, names)
+    if any(
+        spelt_units(band.name) for band in bands
+    ):  # then it may hold channels in other units too
+        return bands
+    is_described = [len(bands) == 1 or names_echo(band.name) for band in bands]
+    return [
+        band.also_named(tiff.path.stem) if applies else band
+        for band, applies in zip(bands, is_described, strict=True)
+    ]
 
 
 def _named(bands: Sequence[Band], names: Sequence[str]) -> list[Band]:
-    """A name that is replaced may be all that tells the units, as in ``Sigma0_VV_db``."""
-    return [
-        replace(band, name=str(name), stated_units=band.stated_units or units_in(band.name) or "")
-        for band, name in zip(bands, names, strict=True)
-    ]
+    return [band.renamed(str(name)) for band, name in zip(bands, names, strict=True)]
 
 
 def channel_in(tiff: Tiff, name: str) -> list[Band]:
     """The band of a file that holds one channel or element, or its two bands of I and Q."""
     if len(tiff.bands) == 1:
-        (band,) = named_bands(tiff, [name])
-        return [replace(band, stated_units=band.stated_units or units_in(tiff.path.stem) or "")]
+        return named_bands(tiff, [name])
     parts = [
         found.part if (found := parse(band.name)) else band.name.lower() for band in tiff.bands
     ]

@@ -1,7 +1,6 @@
 """Products with a file for each channel or element: GeoTIFFs, or raw images with ENVI headers."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +71,7 @@ def from_files(paths: Mapping[str, Path], where: object, chunks: Chunks) -> xr.D
             places[path], metadata = tiff.geometry, tiff.snap or metadata
         else:
             band, places[path] = envi.band_in(path)
-            bands.append(replace(band, name=name, stated_units=band.units or ""))
+            bands.append(band.renamed(name))
     planes = stacked(bands, where)
     (first, geometry), *others = places.items()
     for path, other in others:

@@ -48,9 +48,8 @@ def read(
     if names is not None and not isinstance(names, Sequence):
         raise InputError(f"bands= must list a name for each band of {found}.")
     tiff = read_tiff(found, names)
-    metadata = tiff.snap or Metadata()
     if names is not None:
-        return metadata.labelled(tiff.bands, tiff.geometry, found, chunks)
+        return _labelled(tiff, names, chunks)
     if (record := _record(tiff)) is not None:
         return record.restore({band.name: band.image for band in tiff.bands}, tiff.geometry, chunks)
     if files := _set_of(tiff):
@@ -60,7 +59,15 @@ def read(
         band.name or (found.stem if alone else f"band_{number}")
         for number, band in enumerate(tiff.bands, 1)
     ]
-    return metadata.labelled(named_bands(tiff, names), tiff.geometry, found, chunks)
+    return _labelled(tiff, names, chunks)
+
+
+def _labelled(tiff: Tiff, names: Sequence[str], chunks: Chunks) -> xr.DataArray | xr.Dataset:
+    metadata = tiff.snap or Metadata()
+    data = metadata.labelled(named_bands(tiff, names), tiff.geometry, tiff.path, chunks)
+    if tiff.channels and "pol" not in data.dims and "channels" not in data.attrs:
+        data.attrs["channels"] = tiff.channels
+    return data
 
 
 def _is_image(path: Path) -> bool:

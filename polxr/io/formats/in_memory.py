@@ -8,9 +8,11 @@ import xarray as xr
 from polxr.core.history import history_of
 from polxr.core.intake.given import current_opening
 from polxr.core.intake.interpreting import from_variables
+from polxr.core.intake.no_data import described_by
 from polxr.core.sources import Chunks, tile_shape
 from polxr.errors import InputError, listed
 from polxr.io.decoding.foreign import checked_group, inheriting
+from polxr.io.decoding.snap_metadata import Metadata
 from polxr.io.decoding.variables import tiled_dims
 
 Data = xr.DataArray | xr.Dataset
@@ -20,7 +22,7 @@ def recognise(source: Any) -> bool:
     """Whether `source` is an xarray object, or a mapping with DataArrays for channels."""
     if isinstance(source, Data | xr.DataTree):
         return True
-    return isinstance(source, Mapping) and any(isinstance(v, xr.DataArray) for v in source.values())
+    return isinstance(source, Mapping) and any(isinstance(v, Data) for v in source.values())
 
 
 def objects_in(source: Any) -> list[Data]:
@@ -36,6 +38,10 @@ def read(source: Any, *, chunks: Chunks = None, group: str | None = None) -> Dat
         raise InputError(f"group= chooses within a DataTree, not a {type(source).__name__}.")
     else:
         data = source.copy(deep=False) if isinstance(source, Data) else _joined(source)
+    if isinstance(data, xr.Dataset) and "metadata" in data:  # one of SNAP's netCDF files
+        names = list(map(str, data.data_vars))
+        stated = Metadata.of_netcdf(data["metadata"].attrs).attrs(names, on_map="lat" in data.dims)
+        data = data.assign_attrs({k: v for k, v in stated.items() if v is not None} | data.attrs)
     is_result = bool(history_of(data))
     current_opening().marks_no_data = is_result  # polxr's own results use NaN, and mean their zeros
     return from_variables(_tiled(data, chunks), "the data", wanted=not is_result)
@@ -56,16 +62,26 @@ def _group_of(tree: xr.DataTree, group: str | None) -> xr.Dataset:
 
 def _joined(arrays: Mapping[Any, Any]) -> xr.Dataset:
     if not all(isinstance(array, xr.DataArray) for array in arrays.values()):
-        raise InputError("Give every channel as a DataArray, or every one as a path.")
+        raise InputError(
+            "Give every channel as a DataArray (not a Dataset), or every one as a path."
+        )
     try:
         aligned = xr.align(*arrays.values(), join="exact", copy=False)
         named = {
-            str(name): array.drop_vars(["pol", "polarization", "band"], errors="ignore")
-            for name, array in zip(arrays, aligned, strict=True)
+            str(name): _under_any_name(array) for name, array in zip(arrays, aligned, strict=True)
         }
         return xr.Dataset(named)
     except ValueError as error:
         raise InputError(f"The channels are not on one grid: {error}") from error
+
+
+def _under_any_name(channel: xr.DataArray) -> xr.DataArray:
+    """With what its present name says as attributes, and without its place among other channels."""
+    described = described_by(channel)
+    units = "1" if described.units == "power" else described.units
+    stated = {"units": units, "calibration": described.calibration}
+    channel = channel.drop_vars(["pol", "polarization", "band"], errors="ignore")
+    return channel.assign_attrs({key: value for key, value in stated.items() if value})
 
 
 def _tiled(data: Data, chunks: Chunks) -> Data:

@@ -66,6 +66,8 @@ def read(
     note(store, state)
     token = tokenize(repr(store), state.digest)
     dataset, group = _open_dataset(store, mark, group, listed=bool(files))
+    if not own:
+        _check_none_skipped(store, group, dataset, files)
     for name, variable in list(dataset.variables.items()):
         if name in dataset.dims and variable.ndim == 1:
             if variable.dtype.kind in "OTU" and all(isinstance(v, str) for v in variable.values):
@@ -120,6 +122,22 @@ def _check_variables(store: Location, mark: dict[str, Any], files: dict[str, Ent
             raise InputError(f"{store} is damaged: {name} is missing.")
         if name not in with_chunks and all(_metadata(store, name).get("shape", [])):
             raise InputError(f"{store} is damaged: the values of {name} are missing.")
+
+
+def _check_none_skipped(
+    store: Location, group: str, dataset: xr.Dataset, files: dict[str, Entry]
+) -> None:
+    """Zarr itself skips an array whose metadata it cannot read."""
+    for file in files:
+        path, _, last = file.rpartition("/")
+        parent, _, name = path.rpartition("/")
+        if last != ROOT or not name or parent != group or name in dataset.variables:
+            continue
+        if _metadata(store, path).get("node_type") == "array":
+            raise InputError(
+                f"In {store}, the metadata of the array {path} is not valid Zarr 3. If GDAL wrote "
+                "it, have it write Zarr 2 or GeoTIFF instead."
+            )
 
 
 def _open_dataset(

@@ -4,6 +4,7 @@ import foreign
 import numpy as np
 import products as make
 import pytest
+import rioxarray
 from foreign import CONTAINERS, IN_MEMORY
 from products import assert_holds, channel
 
@@ -175,9 +176,100 @@ def test_a_product_of_a_corrected_reading_is_out_of_date(tmp_path, cli, monkeypa
     (tmp_path / "run.yaml").write_text("version: 1\ninputs: a.tif\nproducts: [target: a.zarr]\n")
     with monkeypatch.context() as earlier:
         earlier.setattr(px, "__version__", "0.2.0")
-        earlier.setattr("polxr.core.intake.meaning.units_in", lambda _: "power")
+        earlier.setattr("polxr.core.intake.meaning.in_linear_power", lambda data, _: data)
         assert cli("run", tmp_path / "run.yaml").exit_code == 0
     assert "revision 1 of open" in " ".join(cli("run", tmp_path / "run.yaml").output.split())
     assert cli("run", tmp_path / "run.yaml", "--overwrite").exit_code == 0
     assert_powers(px.open(tmp_path / "a.zarr"))
     assert cli("run", tmp_path / "run.yaml").exit_code == 0
+
+
+def test_methods_doubt_what_comes_straight_from_another_program(tmp_path, warned):
+    path = foreign.one_tiff(tmp_path, coded("dB") | {"angle": POWERS["VV"]})
+    px.span(px.open(path))
+    assert "units=" in warned()[0]
+    data = px.open(path, units="dB")
+    np.testing.assert_allclose(px.span(data), sum(POWERS.values()), rtol=3e-6)
+    assert "units" not in data.angle.attrs and not warned()
+    px.h_a_alpha(foreign.dataset(VH_FIRST))
+    assert "channels=" in warned()[0]
+
+
+@pytest.mark.parametrize(
+    ("units", "name"),
+    [
+        ("amplitude", "gamma0_amp"),
+        ("dB", "sigma0dB"),
+        ("power", "sigma0_4DB2"),
+        ("power", "S1A_0381DB_sigma0"),
+    ],
+)
+def test_any_name_may_tell_the_units(tmp_path, warned, units, name):
+    bands = foreign.dataset(coded(units))
+    renamed = {}
+    for label in POWERS:
+        path = foreign.one_tiff(tmp_path, {label: bands[label].values})
+        renamed[label] = path.rename(tmp_path / f"{name}_{label}.tif")
+    for source in (
+        renamed,
+        {label: bands[label].rename(f"{name}_{label}") for label in POWERS},
+        foreign.one_tiff(tmp_path, coded(units)).rename(tmp_path / f"{name}.tif"),
+        foreign.dataset(coded(units), long_name=name),
+        bands.to_dataarray("pol", name),
+        bands.to_dataarray("polarization", name),
+    ):
+        assert_powers(data := px.open(source))
+        assert data.calibration in name
+        assert_powers(px.open(data))
+    assert not warned()
+
+
+def test_a_squared_amplitude_is_a_power():
+    assert_holds(px.open(foreign.dataset(VV_FIRST, units="amplitude^2")), VV_FIRST)
+
+
+@pytest.mark.parametrize("save", [foreign.one_tiff, foreign.netcdf, None])
+@pytest.mark.parametrize(
+    ("other", "what"),
+    [("Sigma0_VV_db", "units"), ("Gamma0_VV", "calibration"), ("Sigma0_VH", "channel")],
+)
+def test_unlike_images_are_known_by_their_names(tmp_path, save, other, what):
+    scenes = []
+    for name in ("Sigma0_VV", other):
+        (folder := tmp_path / name).mkdir()
+        bands = {name: POWERS["VV"]}
+        scenes.append(px.open(save(folder, bands)) if save else foreign.dataset(bands)[name])
+    with pytest.raises(InputError, match=f"in its {what}"):
+        px.mosaic(scenes)
+
+
+def test_results_of_unlike_channels_are_not_combined():
+    scene = px.open(foreign.dataset({label: channel(label) for label in ("HH", "HV", "VH", "VV")}))
+    for make_of in (px.h_a_alpha, lambda pair: px.span(abs(pair) ** 2)):
+        results = [make_of(scene.sel(pol=pair)) for pair in (["VH", "VV"], ["HH", "HV"])]
+        with pytest.raises(InputError, match="HH, HV, not VV, VH"):
+            px.mosaic(results)
+    with pytest.raises(InputError, match="channel: HV, not HH"):
+        px.mosaic([scene.sel(pol="HH"), scene.sel(pol="HV")])
+
+
+def test_one_scene_has_one_calibration():
+    bands = foreign.dataset({"Sigma0_VV": POWERS["VV"], "Gamma0_VH": POWERS["VH"]})
+    scene = px.simulate.scene(12)
+    sigma, gamma = (scene.assign_attrs(calibration=name) for name in ("sigma0", "gamma0"))
+    for combine in (
+        lambda: px.open({"VV": bands.Sigma0_VV, "VH": bands.Gamma0_VH}),
+        lambda: px.scattering(vv=sigma.sel(pol="VV"), vh=gamma.sel(pol="VH")),
+        lambda: px.polinsar.coherency(sigma, gamma),
+    ):
+        with pytest.raises(InputError, match=r"is sigma0 .*cannot be combined|is gamma0 but"):
+            combine()
+
+
+def test_a_crop_by_another_tool_keeps_its_meaning(tmp_path):
+    c = px.open(foreign.dataset(VV_FIRST), channels="VV VH", calibration="gamma0")
+    px.write(c, tmp_path / "c.tif")
+    with rioxarray.open_rasterio(tmp_path / "c.tif") as whole:
+        whole[:, 1:].rio.to_raster(tmp_path / "crop.tif")
+    crop = px.open(tmp_path / "crop.tif")
+    assert (crop.coords["channels"].item(), crop.calibration) == ("VV VH", "gamma0")

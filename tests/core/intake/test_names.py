@@ -1,9 +1,12 @@
 """Finding channels and elements: among variables, along a dimension, in groups and in stacks."""
 
+import json
+
 import foreign
 import numpy as np
 import products as make
 import pytest
+import rioxarray
 import xarray as xr
 import zarr
 from foreign import CONTAINERS
@@ -130,3 +133,20 @@ def test_an_analysers_parameters_are_no_channels():
     coords = {"parameter": ["S11", "S12", "S21", "S22"], "frequency": 1e9 + 1e7 * np.arange(8)}
     sweeps = xr.DataArray(np.ones((4, 8), complex), coords)
     assert px.open(sweeps).dims[0] == px.fmcw.range_profile(sweeps).dims[0] == "parameter"
+
+
+def test_rioxarrays_bands_as_variables(tmp_path):
+    path = foreign.one_tiff(tmp_path, make.covariance())
+    with rioxarray.open_rasterio(path, band_as_variable=True) as bands:
+        assert_holds(px.open(bands), make.covariance())
+        with pytest.raises(InputError, match="not a Dataset"):
+            px.open({"VV": bands})
+
+
+def test_an_array_that_zarr_would_skip(tmp_path):
+    path = foreign.zarr3(tmp_path, make.covariance())
+    metadata = json.loads((path / "C11/zarr.json").read_text())
+    del metadata["codecs"]  # as GDAL 3.10 writes it
+    (path / "C11/zarr.json").write_text(json.dumps(metadata))
+    with pytest.raises(InputError, match="the array C11 is not valid Zarr 3"):
+        px.open(path)

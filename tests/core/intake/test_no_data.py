@@ -4,6 +4,7 @@ import numpy as np
 import products as make
 import pytest
 import rasterio
+import rioxarray
 import xarray as xr
 from foreign import CONTAINERS, IN_MEMORY
 from products import assert_holds
@@ -133,3 +134,76 @@ def test_other_programs_see_a_declared_fill(tmp_path, values, attrs, valid):
 def test_a_fill_must_be_a_number(tmp_path):
     with pytest.raises(InputError, match="nodata must be a number, or 'none'"):
         px.open(foreign.one_tiff(tmp_path, make.covariance()), nodata="zero")
+
+
+@pytest.mark.parametrize("save", CONTAINERS)
+@pytest.mark.parametrize("dtype", ["f4", "i2"])
+def test_a_declared_zero_holds_for_each_power_alone(tmp_path, save, dtype):
+    vh, vv = np.full((2, *make.SHAPE), 3, dtype)
+    vh[:, 0] = 0
+    data = px.open(save(tmp_path, {"Amplitude_VH": vh, "Amplitude_VV": vv}, fill=0))
+    np.testing.assert_array_equal(data, [np.where(vh, 9, np.nan), vv * 3])
+
+
+@pytest.mark.parametrize("save", [foreign.one_tiff, foreign.netcdf, foreign.loaded_by_odc])
+@pytest.mark.parametrize("fill", [None, 0])
+@pytest.mark.parametrize(("name", "dtype"), [("Amplitude_VV", "u2"), ("gamma0", "f4")])
+def test_the_border_of_one_channel(tmp_path, save, name, dtype, fill):
+    image = with_border(0)["C11"].astype(bool).astype(dtype)
+    assert px.open(save(tmp_path, {name: image}, fill=fill)).isnull().sum() == 12
+
+
+@pytest.mark.parametrize("save", [foreign.one_tiff, foreign.tiff_folder])
+@pytest.mark.parametrize("name", ["water_mask_{}", "change_db_{}", "sigma0_{}_count"])
+def test_what_is_made_from_channels_is_no_power(tmp_path, warned, save, name):
+    image = with_border(0)["C11"]
+    source = save(tmp_path, {name.format(label): image for label in ("VH", "VV")})
+    np.testing.assert_array_equal(px.open(source), [image, image])
+    assert not warned()
+
+
+def test_the_fill_value_of_zarr_3(tmp_path):
+    planes = foreign.dataset(with_border(-9999))
+    encoding = {name: {"fill_value": -9999, "_FillValue": None} for name in planes}
+    planes.to_zarr(tmp_path / "a.zarr", encoding=encoding, consolidated=False)
+    assert_holds(px.open(tmp_path / "a.zarr"), with_border(np.nan))
+
+
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        {"_FillValue": 0, "missing_value": -9999},
+        {"_FillValue": -1, "missing_value": -9999},
+        {"valid_min": -9998},
+        {"valid_range": [-9998, 1e6]},
+    ],
+)
+def test_cf_has_other_ways_to_say_it(tmp_path, attrs):
+    path = foreign.netcdf(tmp_path, with_border(-9999), fill=attrs.get("_FillValue"))
+    with h5netcdf.File(path, "r+") as file:
+        for name in with_border(0):
+            file[name].attrs.update({k: v for k, v in attrs.items() if k != "_FillValue"})
+    assert_holds(px.open(path), with_border(np.nan))
+
+
+def test_gdals_no_data_for_all_bands_together(tmp_path):
+    path = foreign.one_tiff(tmp_path, with_border(7))
+    with make.gdal_open(path, "r+") as file:
+        file.update_tags(NODATA_VALUES=" ".join("7" * 9))
+    assert_holds(px.open(path), with_border(np.nan))
+
+
+@pytest.mark.parametrize("save", [foreign.one_tiff, foreign.netcdf, *IN_MEMORY])
+def test_a_band_that_is_named_as_the_mask(tmp_path, save):
+    planes = with_border(5)
+    source = save(tmp_path, planes | {"dataMask": np.float32(planes["C11"] != 5)})
+    assert_holds(px.open(source), with_border(np.nan))
+
+
+@pytest.mark.filterwarnings("ignore:(Scales|Offsets) differ")
+def test_a_scale_for_each_band(tmp_path):
+    path = foreign.one_tiff(tmp_path, dict.fromkeys(["VH", "VV"], np.full(make.SHAPE, 8, "i2")))
+    with make.gdal_open(path, "r+") as file:
+        file.scales, file.offsets = [0.25, 0.5], [0, 1]
+    for source in (path, rioxarray.open_rasterio(path)):
+        assert px.open(source, units="power")[:, 0, 0].values.tolist() == [2, 5]

@@ -37,6 +37,21 @@ STATED = {
     "other names for the axes": BARE.rename(y="northing", x="easting").assign_attrs(
         crs="epsg:32610"
     ),
+    "NISAR's names for them": BARE.rename(y="yCoordinates", x="xCoordinates").assign_attrs(
+        epsg=32610
+    ),
+    "a mapping along a dimension": on_each(grid_mapping="crs").assign(
+        crs=("string1", [0], {"crs_wkt": UTM.to_wkt()})
+    ),
+    "kilometres": BARE.assign_coords(
+        {dim: (BARE[dim] / 1000).assign_attrs(units="km") for dim in "yx"}
+    ).assign_attrs(epsg=32610),
+    "a transform in GDAL's order": BARE.drop_vars(["y", "x"]).assign_attrs(
+        epsg=32610, transform=list(make.UTM["transform"].to_gdal())
+    ),
+    "a GeoTransform": BARE.drop_vars(["y", "x"]).assign_attrs(
+        epsg=32610, GeoTransform="500000 10 0 4200000 0 -20"
+    ),
     "a transform and no coordinates": BARE.drop_vars(["y", "x"]).assign_attrs(
         {"proj:epsg": 32610, "spatial:transform": list(make.UTM["transform"][:6])}
     ),
@@ -54,8 +69,16 @@ def test_a_crs_however_it_is_stated(tmp_path, form):
     STATED[form].to_zarr(tmp_path / "a.zarr", zarr_format=2)
     for data in (px.open(tmp_path / "a.zarr"), xr.open_zarr(tmp_path / "a.zarr")):
         span = px.span(data, window=3)
-        assert place_of(span, tmp_path) == (32610, make.UTM["transform"])
-        assert place_of(px.mosaic([span]), tmp_path) == (32610, make.UTM["transform"])
+        for result in (span, px.mosaic([span])):
+            crs, transform = place_of(result, tmp_path)
+            assert crs == 32610 and transform.almost_equals(make.UTM["transform"], 1e-8)
+
+
+def test_a_transform_that_was_stated_before_a_crop(warned):
+    stated = STATED["a transform and no coordinates"].assign_attrs({"proj:shape": [6, 7]})
+    assert "x" in px.open(stated).coords and not warned()
+    assert "x" not in px.open(stated.isel(x=slice(2, None))).coords
+    assert "transform is ignored" in warned()[0]
 
 
 def test_a_crs_that_cannot_be_read(warned):
