@@ -172,14 +172,14 @@ def test_the_fill_value_of_zarr_3(tmp_path):
 @pytest.mark.parametrize(
     "attrs",
     [
-        {"_FillValue": 0, "missing_value": -9999},
-        {"_FillValue": -1, "missing_value": -9999},
-        {"valid_min": -9998},
-        {"valid_range": [-9998, 1e6]},
+        {"_FillValue": 0, "missing_value": -1e9},
+        {"_FillValue": -1, "missing_value": -1e9},
+        {"valid_min": -1e6},
+        {"valid_range": [-1e6, 1e6]},
     ],
 )
 def test_cf_has_other_ways_to_say_it(tmp_path, attrs):
-    path = foreign.netcdf(tmp_path, with_border(-9999), fill=attrs.get("_FillValue"))
+    path = foreign.netcdf(tmp_path, with_border(-1e9), fill=attrs.get("_FillValue"))
     with h5netcdf.File(path, "r+") as file:
         for name in with_border(0):
             file[name].attrs.update({k: v for k, v in attrs.items() if k != "_FillValue"})
