@@ -3,7 +3,6 @@
 import importlib
 from collections.abc import Iterable
 from difflib import get_close_matches
-from pathlib import Path
 from types import ModuleType
 
 
@@ -61,5 +60,5 @@ def suggestion(word: object, known: Iterable[object]) -> str:
 
 
 def listed(items: Iterable[object], most: int = 9) -> str:
-    names = [f"{item.name if isinstance(item, Path) else item!s:.200}" for item in items]
+    names = [f"{getattr(item, 'name', item)!s:.200}" for item in items]
     return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

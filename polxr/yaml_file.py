@@ -14,6 +14,7 @@ import pydantic
 import yaml
 
 from polxr.errors import InputError, suggestion
+from polxr.io.access.location import Location
 from polxr.io.decoding.text import read_text
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
@@ -153,7 +154,7 @@ def _keys_at(annotation: Any, keys: Keys) -> Iterator[str]:
 def read_yaml(path: Path) -> Node:
     """The one document in a file. Aliases are expanded, and count towards the limits."""
     # Text pasted from a web page has no-break spaces in its indentation and after its keys.
-    text = read_text(path, limit=MAX_BYTES, legacy=False).rstrip("\x1a\0")
+    text = read_text(Location(str(path)), limit=MAX_BYTES, legacy=False).rstrip("\x1a\0")
     lines = [_SPACING.sub(lambda m: " " * len(m[0]), line) for line in text.split("\n")]
     text = "\n".join(line.rstrip(" \t\xa0") for line in lines)
     try:

@@ -12,7 +12,7 @@ import dask
 
 from polxr.core.execution import NO_WORKERS_TIMEOUT
 from polxr.errors import InputError, PolxrError, StorageError
-from polxr.io.access.location import redacted
+from polxr.io.access.secrets import redacted
 
 _ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[0-9a-fA-F:]+\]):[0-9]{1,5}/?")
 _CONNECT_TIMEOUT = "distributed.comm.timeouts.connect"

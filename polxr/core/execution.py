@@ -67,10 +67,12 @@ def run_calls(
     name: str,
     description: str,
     local: bool = False,
+    together: int = 1,
 ) -> None:
     """Run ``function(shared, argument, chunks)`` for each call. Nothing comes back but errors.
 
     `arrays` are the Dask arrays whose chunks the calls name. `local` keeps the work on threads.
+    One task makes at least so many calls `together`.
     """
     if not calls:
         return
@@ -78,7 +80,8 @@ def run_calls(
     shared_key = f"shared-{name}"
     graph: dict[Any, Any] = {shared_key: DataNode(shared_key, shared)}
     # The scheduler's cost is for each task, so those of a large scene take several tiles each.
-    size = 1 if arrays else min(math.ceil(len(calls) / _ENOUGH_TASKS), _MOST_CALLS)
+    size = max(min(math.ceil(len(calls) / _ENOUGH_TASKS), _MOST_CALLS), together)
+    size = 1 if arrays else size
     batches = [calls[i : i + size] for i in range(0, len(calls), size)]
     for i, batch in enumerate(batches):
         arguments = DataNode(None, [argument for argument, _ in batch])

@@ -1,7 +1,7 @@
 """What a result remembers of the steps and the files that made it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ class State(NamedTuple):
     """In seconds since 1970, if the storage says."""
     revision: int = 1
     """Of its reading. It is raised where a correction gives other values than before."""
+    is_unchanged: Callable[[], bool] | None = None
+    """Asks a remote store again. It has the credentials for that, which its name lacks."""
 
 
 def history_of(data: Any) -> list[dict[str, Any]]:

@@ -5,9 +5,12 @@ chunks in memory. A `Source` lets each tile read its own halo instead. The Dask 
 its source for as long as nothing else has been done to it.
 """
 
+import contextlib
+import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import dask.array as da
@@ -25,6 +28,8 @@ Chunks = int | Mapping[str, int] | None
 
 # Small enough for malloc to reuse a tile's buffers, and wide because files are stored by rows.
 TILE_PIXELS, _TILE_WIDTH = 1 << 19, 4096
+
+_margins: ContextVar[tuple[int, ...]] = ContextVar("margins", default=())
 
 
 class Source(ABC):
@@ -51,6 +56,21 @@ class Source(ABC):
         """`read`, for sources that take their inputs through `reading`."""
         return self.read(region)
 
+    def expect(self, region: Region) -> None:  # noqa: B027 - most have nothing to fetch
+        """Start to fetch a region that is about to be read, so that several requests overlap."""
+
+    @functools.cached_property
+    def is_remote(self) -> bool:
+        return any("://" in place for place in self.locations)
+
+    @functools.cached_property
+    def decodes_blocks(self) -> bool:
+        """Whether any source within it must fetch or decode a whole block for a part of one."""
+        held = (item if isinstance(item, tuple) else [item] for item in vars(self).values())
+        return any(
+            isinstance(each, Source) and each.decodes_blocks for group in held for each in group
+        )
+
     @property
     def ndim(self) -> int:
         return len(self.shape)
@@ -65,11 +85,15 @@ class Reading:
     def __init__(self) -> None:
         self._held: dict[str, list[tuple[Region, np.ndarray]]] = {}
 
+    def expect(self, source: Source, region: Region) -> None:
+        held = self._held.get(source.token, ())
+        if source.is_remote and not any(is_within(region, outer) for outer, _ in held):
+            source.expect(region)
+
     def get(self, source: Source, region: Region) -> np.ndarray:
         held = self._held.setdefault(source.token, [])
         for outer, block in held:
-            pairs = list(zip(outer, region, strict=True))
-            if all(big.start <= small.start and small.stop <= big.stop for big, small in pairs):
+            if is_within(region, outer):
                 return block[relative(region, outer)]
         held.append((region, source.read_sharing(region, self)))
         return held[-1][1]
@@ -85,7 +109,12 @@ class Stack(Source):
         self.token = tokenize("stack", [plane.token for plane in planes])
         self.locations = locations_of(planes)
 
+    def expect(self, region: Region) -> None:
+        for plane in self.planes[region[0]] if self.is_remote else ():
+            plane.expect(region[1:])
+
     def read(self, region: Region) -> np.ndarray:
+        self.expect(region)
         out = np.empty(shape_of(region), self.dtype)
         for plane, part in zip(self.planes[region[0]], out, strict=True):
             plane.read_into(region[1:], part)
@@ -107,8 +136,31 @@ class Along(Source):
 
     def read_sharing(self, region: Region, reading: Reading) -> np.ndarray:
         rest = region[: self.axis] + region[self.axis + 1 :]
+        for part in self.parts[region[self.axis]]:
+            reading.expect(part, rest)
         blocks = [reading.get(part, rest) for part in self.parts[region[self.axis]]]
         return np.stack(blocks, self.axis, dtype=self.dtype)
+
+
+@contextlib.contextmanager
+def with_margins(margins: tuple[int, ...]) -> Iterator[None]:
+    """Say that so many pixels on each side of the regions read within are only a halo."""
+    previous = _margins.set(margins)
+    try:
+        yield
+    finally:
+        _margins.reset(previous)
+
+
+def current_margins(ndim: int) -> tuple[int, ...]:
+    """For each of the last so many axes."""
+    margins = (0,) * ndim + _margins.get()
+    return margins[len(margins) - ndim :]
+
+
+def is_within(region: Region, outer: Region) -> bool:
+    pairs = zip(region, outer, strict=True)
+    return all(big.start <= small.start and small.stop <= big.stop for small, big in pairs)
 
 
 def shape_of(region: Region) -> tuple[int, ...]:

@@ -16,12 +16,14 @@ from polxr.core.sources import (
     Reading,
     Region,
     Source,
+    current_margins,
     lazy,
     locations_of,
     relative,
     remember,
     source_of,
     whole,
+    with_margins,
 )
 
 
@@ -82,15 +84,26 @@ class Mapped(Source):
     def read(self, region: Region) -> np.ndarray:
         return self.read_sharing(region, Reading())
 
+    def _needed(self, region: Region) -> Region:
+        return self.tiling.needs(self.tiling.grid(region), self.tiling.grid(self.inputs[0].shape))
+
+    def _of_each_input(self, region: Region) -> list[tuple[Source, Region]]:
+        needed, before_grid = self._needed(region), self.tiling.before_grid
+        return [(source, whole(before_grid(source.shape)) + needed) for source in self.inputs]
+
+    def expect(self, region: Region) -> None:
+        for source, needed in self._of_each_input(region) if self.is_remote else ():
+            source.expect(needed)
+
     def read_sharing(self, region: Region, reading: Reading) -> np.ndarray:
-        tiling = self.tiling
-        tile = tiling.grid(region)
-        needed = tiling.needs(tile, tiling.grid(self.inputs[0].shape))
-        blocks = [
-            reading.get(source, whole(tiling.before_grid(source.shape)) + needed)
-            for source in self.inputs
-        ]
-        return tiling.apply(tile, needed, *blocks)[(*tiling.before_grid(region), ...)]
+        tiling, inputs = self.tiling, self._of_each_input(region)
+        for source, needed in inputs if len(inputs) > 1 else ():
+            reading.expect(source, needed)
+        axes = zip(current_margins(len(tiling.reach)), tiling.steps, tiling.reach, strict=True)
+        with with_margins(tuple(margin * step + reach for margin, step, reach in axes)):
+            blocks = [reading.get(source, needed) for source, needed in inputs]
+        result = tiling.apply(tiling.grid(region), self._needed(region), *blocks)
+        return result[(*tiling.before_grid(region), ...)]
 
 
 def map_tiles(tiling: Tiling, *arrays: Any, name: str) -> Any:

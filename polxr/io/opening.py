@@ -3,19 +3,26 @@
 import dataclasses
 import importlib
 import inspect
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
+from polxr.core.crops import croppable
 from polxr.core.history import files_behind, with_inputs, with_states
 from polxr.core.intake.findings import understand
 from polxr.core.intake.given import Given, opening_with
 from polxr.core.intake.interpreting import interpreted
+from polxr.core.intake.names import parse
 from polxr.core.sources import Chunks
 from polxr.errors import InputError, MissingFileError, listed, suggestion
-from polxr.io.access.folders import children
+from polxr.io.access.archives import entered
+from polxr.io.access.folders import head
+from polxr.io.access.guessing import start_from
 from polxr.io.access.location import Location
+from polxr.io.access.memory import in_parallel, remembering
 from polxr.io.access.source_states import note_file, noting
 from polxr.io.formats import in_memory
+from polxr.io.formats.stac_item import Item, coding_of, item_in
 
 # Each module has ``recognise(location)``, giving what its ``read`` takes or None, and
 # ``read(found, *, chunks, ...)``. They are tried in order, and imported only when reached.
@@ -36,11 +43,7 @@ READERS = {
     "ENVI": "formats.envi",
     "ENVI folder": "formats.band_files",
 }
-_NOT_PRODUCTS = {
-    (".zip", ".tar", ".gz", ".tgz"): "is an archive. Unpack it, and open the folder.",
-    (".npy", ".npz"): "holds bare arrays. Read it with numpy.load, then label it: px.scattering.",
-}
-_MOST_SUBFOLDERS = 32
+_MOST_SUBFOLDERS, _DEEPEST = 32, 8
 
 
 class _Match(NamedTuple):
@@ -61,17 +64,19 @@ def open(
     Parameters
     ----------
     source
-        The product's folder, a file in it, the URL of a Zarr store, an xarray object, or a mapping
-        such as ``{"HH": path, "HV": path}`` of files or DataArrays.
+        The product's folder, a file in it, or a zip or tar archive of it, as a path or a URL; a
+        STAC item; a Zarr or Icechunk store; an xarray object; or a mapping such as
+        ``{"HH": path, "HV": path}`` of files or DataArrays.
     chunks
         The size of a tile, for every dimension or by name.
     storage_options
-        For fsspec, if `source` is a URL.
+        For a URL: ``token``, ``auth`` or ``headers`` for a web server, or else fsspec's options.
     **options
         For every format: ``nodata``, a value that stands for no data, or "none" if no value does;
         ``units``, "power", "amplitude" or "dB"; ``calibration``, "sigma0", "beta0" or "gamma0";
         ``channels``, those of a 2×2 matrix in their stored order, such as "VH VV"; and
-        ``symmetrize=False``, to keep a 4×4 matrix. Others, such as ``group``, go to the reader.
+        ``symmetrize=False``, to keep a 4×4 matrix. ``asset`` chooses within a STAC item. Others,
+        such as ``group``, go to the reader.
 
     Returns
     -------
@@ -81,54 +86,119 @@ def open(
     """
     if in_memory.recognise(source):
         return _read(_Match("xarray", in_memory.read, source), chunks, options, "the data")
-    if isinstance(source, Mapping):
-        from polxr.io.formats.band_files import read_mapping
+    with remembering():
+        if (item := item_in(source, storage_options)) is not None:
+            return _read_item(item, chunks, options)
+        if isinstance(source, Mapping):
+            paths = {str(name): Location.of(path, storage_options) for name, path in source.items()}
+            return _read(_of_files(paths, {}), chunks, options, "the mapping given")
+        location = _store_object(source) or Location.of(source, storage_options)
+        with location.errors("open"):
+            if location.suffix.lower() != ".zarr" and (item := item_in(location, None)):
+                return _read_item(item, chunks, options)
+            return _read(_product_at(location), chunks, options, location)
 
-        return _read(_Match("GeoTIFF", read_mapping, source), chunks, options, "the mapping given")
-    location = Location.of(source, storage_options)
-    with location.errors("open"):
-        if location.is_local and not location.path.exists():
-            raise MissingFileError(f"{location} does not exist.")
-        if match := _recognise(location) or _only_product_in(location):
-            return _read(match, chunks, options, location)
-    for suffixes, advice in _NOT_PRODUCTS.items():
-        if location.name.lower().endswith(suffixes):
-            raise InputError(f"{location} {advice}")
+
+def _store_object(source: Any) -> Location | None:
+    """A Zarr store, or Icechunk's session or repository, of which the branch "main" is read."""
+    if type(source).__module__.startswith("icechunk"):
+        source = source.readonly_session("main") if hasattr(source, "readonly_session") else source
+        source = getattr(source, "store", source)
+    if not hasattr(source, "supports_listing"):
+        return None
+    from polxr.io.access.zarr_objects import location_of
+
+    return location_of(source)
+
+
+def _of_files(paths: Mapping[str, Location], stated: Mapping[str, Any]) -> _Match:
+    from polxr.io.formats.band_files import read_mapping
+
+    in_parallel(Location.is_file, paths.values())
+    return _Match("GeoTIFF", read_mapping, ({n: entered(p) for n, p in paths.items()}, stated))
+
+
+def _read_item(item: Item, chunks: Chunks, options: Mapping[str, Any]) -> Any:
+    options = dict(options)
+    assets = item.chosen(options.pop("asset", None))
+    paths = {name: item.location_of(asset) for name, asset in assets.items()}
+    if all(map(parse, assets)):
+        match = _of_files(paths, {name: coding_of(asset) for name, asset in assets.items()})
+    else:
+        (location,) = paths.values()
+        with location.errors("open"):
+            match = _product_at(location)
+    return _read(match, chunks, options, item, item.attrs())
+
+
+def _product_at(given: Location) -> _Match:
+    is_store = given.is_remote and given.suffix.lower() == ".zarr"  # which saves a request
+    if is_store and (match := _recognise(given, ["Zarr"])):
+        return match
+    location = entered(given)
+    if is_file := location.is_file():
+        start_from(location)
+    if (is_file or location.is_dir()) and (match := _recognise(location) or _only_in(location)):
+        return match
+    if not is_file and not location.listing() and not (location.is_local and location.is_dir()):
+        if location.is_remote:
+            with location.errors("open"):  # now to report a refusal, which was taken as "no file"
+                location.storage.entry(location)
+        advice = " If it is a folder that cannot be listed, name a file in it." * location.is_on_web
+        raise MissingFileError(f"{location} does not exist.{advice}")
+    if location.name.lower().endswith((".npy", ".npz")):
+        raise InputError(
+            f"{location} holds bare arrays. Read it with numpy.load, then label it: px.scattering."
+        )
+    if location.is_on_web and re.match(rb"(?i)\s*<(!doctype )?html", head(location, 256)):
+        raise InputError(f"{location} gives a web page, not a product. It may ask for a login.")
     raise InputError(f"{location} is not in a format that polxr reads: {', '.join(READERS)}.")
 
 
-def _recognise(location: Location) -> _Match | None:
-    for name, module in READERS.items():
-        reader = importlib.import_module(f"polxr.io.{module}")
+def _recognise(location: Location, formats: Iterable[str] = READERS) -> _Match | None:
+    for name in formats:
+        reader = importlib.import_module(f"polxr.io.{READERS[name]}")
         if (found := reader.recognise(location)) is not None:
             return _Match(name, reader.read, found)
-        if not location.is_local:
-            raise MissingFileError(f"There is no Zarr store at {location}.")
     return None
 
 
-def _only_product_in(location: Location) -> _Match | None:
-    """Archives unpack, and PolSARpro writes, into a folder within the one that users name."""
-    folders = [path for path in children(location.path).values() if path.is_dir()]
+def _only_in(location: Location, depth: int = 1) -> _Match | None:
+    """Archives hold, and PolSARpro writes, a folder within the one that users name."""
+    listing = {} if location.is_file() else location.listing() or {}
+    folders = [location / name for name in sorted(listing) if listing[name] and name[0] != "."]
     if len(folders) > _MOST_SUBFOLDERS:
         return None
-    matches = {path: match for path in folders if (match := _recognise(Location.of(path)))}
+    matches = {path: match for path in folders if (match := _recognise(path))}
     if len(matches) > 1:
         raise InputError(
             f"{location} holds several products ({listed(matches)}). Open one of them."
         )
+    if not matches and location.container and len(folders) == 1 and depth < _DEEPEST:
+        return _only_in(folders[0], depth + 1)
     return next(iter(matches.values()), None)
 
 
-def _read(match: _Match, chunks: Chunks, options: Mapping[str, Any], where: object) -> Any:
+def _read(
+    match: _Match,
+    chunks: Chunks,
+    options: Mapping[str, Any],
+    where: object,
+    attrs: Mapping[str, Any] | None = None,
+) -> Any:
+    """`attrs` are from a catalogue. They count where another program's product is silent."""
     own, given = _sorted_options(match, options)
     understand(f"The format is {match.format}.")
     with noting() as states, opening_with(given) as opening:
         data = interpreted(match.read(match.found, chunks=chunks, **own), where)
         if match.format == "xarray":
             return with_inputs(data, in_memory.objects_in(match.found))
-        for place in set(files_behind(data)) - set(states):
-            note_file(place)
+        for place in map(Location, set(files_behind(data)) - set(states)):
+            if place.is_local:
+                note_file(place)
+    if attrs and not opening.is_own:
+        data = data.assign_attrs({**attrs, **data.attrs})
+    croppable(data)
     if opening.is_corrected:
         states = {place: state._replace(revision=2) for place, state in states.items()}
     return with_states(data, states)

@@ -105,10 +105,13 @@ def write_planned(pending: Sequence[Pending]) -> None:
     with contextlib.ExitStack() as locks:
         confirmations = [locks.enter_context(exclusive(each.target)) for each in pending]
         writers = [each.writer for each in pending if not each.data_is_current]
+        for confirm, each in zip(confirmations, pending, strict=True):
+            if isinstance(each.writer, ExportWriter):
+                each.writer.hold(confirm, is_alone=len(writers) == 1)
         for writer in writers:
             writer.start()
         names = ", ".join(writer.target.name for writer in writers)
-        write_tiles([(writer.template, writer.store) for writer in writers], names)
+        write_tiles([(each.template, each.store) for each in writers if each.needs_tiles], names)
         for confirm, each in zip(confirmations, pending, strict=True):
             confirm()
             if each.item:
@@ -183,8 +186,11 @@ def check_target(target: Location, *, compress: bool = False, format: str | None
         )
     if form not in get_args(FormatName):
         raise InputError(f"There is no format {form!r}. {suggestion(form, get_args(FormatName))}")
-    if form != "zarr" and not target.is_local:
-        raise InputError(f"{target} is not local; only Zarr stores (.zarr) are written to a URL.")
+    if target.is_on_web:
+        raise InputError(
+            f"{target} is on a web server, which cannot be listed or locked for writing. Give a "
+            "path, or the URL of a bucket: s3://, gs:// or az://."
+        )
     if form == "polsarpro" and compress:
         raise InputError(f"{target} would be a PolSARpro folder, which cannot be compressed.")
     target.check_parents()
@@ -213,7 +219,8 @@ def _item(product: Product, form: str) -> "Item | None":
 def protect_sources(target: Location, sources: Sequence[str]) -> None:
     """Refuse a target that is a source, holds one, or lies within one."""
     for source in sources:
-        if target.holds(source) or f"{target}/".startswith(f"{source}/"):
+        place = Location(source, target.options)
+        if target.holds(place) or f"{target.identity}/".startswith(f"{place.identity}/"):
             raise TargetExistsError(
                 f"Writing {target} would change its own source, {source}. Choose another target."
             )

@@ -143,7 +143,7 @@ def _read(pipeline: Pipeline) -> Iterator[Location]:
 
 def _lineage(place: Location) -> list[str]:
     """A place and the folders that hold it. Without case, as some file systems see them."""
-    parts = place.url.casefold().replace("\\", "/").split("/")
+    parts = place.identity.casefold().replace("\\", "/").split("/")
     return ["/".join(parts[:end]) for end in range(len(parts), 0, -1)]
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import polxr
 from polxr.errors import PolxrError, TargetExistsError
-from polxr.io.access.location import redacted, secrets_in
+from polxr.io.access.secrets import redacted, secrets_in
 from polxr.pipeline.definition import Job, Pipeline
 
 VERSION = 1

@@ -13,7 +13,8 @@ import numpy as np
 from fsspec.utils import glob_translate
 
 from polxr.errors import InputError, suggestion
-from polxr.io.access.location import Location, redacted
+from polxr.io.access.location import Location
+from polxr.io.access.secrets import redacted
 from polxr.pipeline.schema import InputKeys
 from polxr.yaml_file import Node
 

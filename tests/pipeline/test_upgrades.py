@@ -13,8 +13,8 @@ import xarray as xr
 from stores import contents
 
 import polxr as px
-from polxr.io.access.location import Entry
 from polxr.io.access.source_states import state_of
+from polxr.io.access.storage import Entry
 from polxr.pipeline import steps
 from polxr.pipeline.definition import load_pipeline
 from polxr.pipeline.recipe import recipe_of

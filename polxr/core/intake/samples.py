@@ -135,9 +135,17 @@ class _Adjusted(Source):
         self.stack = stack
         self.shape, self.dtype = stack.shape, floating(stack.dtype)
         self.token = tokenize(type(self).__name__, stack, settings)
-        self.locations = locations_of([stack, *(s for s in settings if isinstance(s, Source))])
+        sources = [each for each in settings if isinstance(each, Source)]
+        self.locations = locations_of([stack, *sources])
+        self.layers = [source for source in sources if source.shape == self.shape[1:]]
+
+    def expect(self, region: Region) -> None:
+        self.stack.expect((slice(0, self.shape[0]), *region[1:]))
+        for layer in self.layers:
+            layer.expect(region[1:])
 
     def read(self, region: Region) -> np.ndarray:
+        self.expect(region)
         every_plane = (slice(0, self.shape[0]), *region[1:])
         block = self.stack.read(every_plane).astype(self.dtype, copy=False)
         self.adjust(block, *region[1:])

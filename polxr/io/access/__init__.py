@@ -1,1 +1,1 @@
-"""Reach files: paths and URLs, folders and locks. Nothing here knows what a file holds."""
+"""Reach files: on disk, by URL and in archives. Nothing here knows what a file holds."""

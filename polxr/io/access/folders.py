@@ -1,32 +1,39 @@
 """Find the files of a product, in any letter case, and never outside its folder."""
 
 import re
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
 
 from polxr.errors import InputError, MissingFileError, listed
+from polxr.io.access.guessing import guessed_files
+from polxr.io.access.location import Location
+from polxr.io.access.snapshots import opened
 
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 HDF5 = b"\x89HDF\r\n\x1a\n"
 CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02")
+UNFINISHED = ".polxr-unfinished"
+"""The mark in a folder that is being copied into an object store."""
 
 
-def head(path: Path, size: int = 8) -> bytes:
+def head(path: Location, size: int = 8) -> bytes:
     """The first bytes of a file, or none if it is not one."""
     if not path.is_file():
         return b""
-    with path.open("rb") as file:
+    with opened(path) as file:
         return file.read(size)
 
 
-def children(folder: Path) -> dict[str, Path]:
-    """What a folder holds, by lower-case name, without hidden files such as macOS leaves."""
-    if not folder.is_dir():
-        return {}
-    return {path.name.lower(): path for path in sorted(folder.iterdir()) if path.name[0] != "."}
+def children(folder: Location, also: Iterable[str] = ()) -> dict[str, Location]:
+    """What a folder holds, by lower-case name, without hidden files such as macOS leaves.
+
+    If it cannot be listed, this has the files with usual names, and those of `also` that exist.
+    """
+    listing = {} if folder.is_file() else folder.listing()
+    names = guessed_files(folder, also) if listing is None else listing
+    return {name.lower(): folder / name for name in sorted(names) if name[0] != "."}
 
 
-def only_file(path: Path, wanted: Callable[[Path], bool], kind: str) -> Path | None:
+def only_file(path: Location, wanted: Callable[[Location], bool], kind: str) -> Location | None:
     """`path` if it is a wanted file, or the one wanted file in it if it is a folder."""
     candidates = children(path).values() if path.is_dir() else [path]
     found = [file for file in candidates if file.is_file() and wanted(file)]
@@ -35,7 +42,7 @@ def only_file(path: Path, wanted: Callable[[Path], bool], kind: str) -> Path | N
     return found[0] if found else None
 
 
-def members(folder: Path, names: Sequence[str], claim: str = "") -> list[Path]:
+def members(folder: Location, names: Sequence[str], claim: str = "") -> list[Location]:
     """The files that a product's metadata names, in making `claim`."""
     found = {name: path for name in names if (path := member(folder, name))}
     if missing := [name for name in names if name not in found]:
@@ -48,13 +55,16 @@ def members(folder: Path, names: Sequence[str], claim: str = "") -> list[Path]:
     return list(found.values())
 
 
-def member(folder: Path, name: str) -> Path | None:
+def member(folder: Location, name: str) -> Location | None:
     parts = [part for part in re.split(r"[/\\]", name) if part not in ("", ".")]
     if ".." in parts or re.match(r"[/\\]|\w+:", name):
         raise InputError(f"The product in {folder} refers to {name!r:.200}, outside its folder.")
     path = folder
     for part in parts:
-        if (child := children(path).get(part.lower())) is None:
+        if path.listing() is None:
+            path = path / part
+        elif (child := children(path).get(part.lower())) is not None:
+            path = child
+        else:
             return None
-        path = child
     return path if path.is_file() else None

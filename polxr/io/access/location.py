@@ -1,16 +1,16 @@
-"""A place on disk or in an object store. Names are literal, and credentials are never shown."""
+"""A place on disk, at a URL or in an archive. Names are literal, and secrets are never shown."""
 
 import contextlib
+import errno
 import os
 import re
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
-from pathlib import Path
-from typing import Any, NamedTuple
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import quote, unquote
 
 from polxr.errors import (
     InputError,
@@ -20,81 +20,144 @@ from polxr.errors import (
     StorageError,
     install_hint,
 )
+from polxr.io.access import web
+from polxr.io.access.memory import answers, in_parallel, remembered
+from polxr.io.access.object_stores import S3, ObjectStore
+from polxr.io.access.secrets import query_digest, redacted_url, without_secrets
+from polxr.io.access.spellings import usual_spelling
+from polxr.io.access.storage import Disk, Entry, Storage
 
 TEMPORARY = ".polxr-tmp"
 _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
-# A password may hold a slash, and so may be told from a port only by what follows the colon.
-_LOGIN = re.compile(r"(?<=://)(?:[^\s/:]*:(?!\d+/)(\S*)|[^\s/]*)@")
-_SECRET_NAME = re.compile("key|secret|token|pass|credential|auth|connection", re.IGNORECASE)
-_TIMES = ("mtime", "LastModified", "last_modified", "created")  # as fsspec's protocols name it
-_AWS_CREDENTIALS = ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN")
-_NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "urllib3", "gcsfs", "azure")
+_NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "urllib3", "gcsfs", "google", "azure")
+_EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}
+_EXTRAS |= dict.fromkeys(("az", "abfs", "abfss"), "azure")
 
 
-def redacted(text: str) -> str:
-    """`text` without the user, password and query of any URL in it."""
-    return re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]*", r"\1?***", _LOGIN.sub("***@", text))
-
-
-def secrets_in(options: Mapping[str, Any]) -> Iterator[str]:
-    for name, value in options.items():
-        if isinstance(value, Mapping):
-            yield from secrets_in(value)
-        elif isinstance(value, str):
-            yield from [value] if _SECRET_NAME.search(str(name)) else _LOGIN.findall(value)
-
-
-class Entry(NamedTuple):
-    size: int
-    version: str
-    """Changes when the content does: a modification time or an ETag."""
-    modified: float | None
-    """In seconds since 1970, if the storage says."""
-
-
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Location:
+    """It has as much of a Path's behaviour as readers need. Two spellings of one are equal."""
+
     url: str
-    """An absolute path with links resolved, or a URL for fsspec."""
-    options: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """An absolute path or a URL. For what is in a `container`, that of the container."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    container: Any = None
+    """An archive or a Zarr store object: a `Storage`, whose ``holder`` is its own Location."""
+    inner: str = ""
+    """The path within the container."""
 
     @classmethod
     def of(cls, where: Any, storage_options: Mapping[str, Any] | None = None) -> "Location":
+        """A path has its links resolved."""
         if isinstance(where, Location):
             return replace(where, options={**where.options, **(storage_options or {})})
         if not isinstance(where, str | os.PathLike) or not os.fspath(where):
             order = " The data comes first, then the target." * hasattr(where, "dims")
-            given = f"a {type(where).__name__}" if order else f"{where!r:.80}"
-            raise InputError(f"Expected a path or a URL, not {given}.{order}")
+            given = f"{where!r:.80}" if isinstance(where, str | int | None) else ""
+            raise InputError(
+                f"Expected a path or a URL, not {given or f'a {type(where).__name__}'}.{order}"
+            )
         text = os.fsdecode(where).removeprefix("file://")
         if "\0" in text:
             raise InputError("A path cannot hold a null character.")
         if not isinstance(storage_options, Mapping | None):
             raise InputError("storage_options must be a mapping of names to values.")
-        if _URL.match(text):
-            return cls(text.rstrip("/"), dict(storage_options or {}))
+        if scheme := _URL.match(text):
+            address, mark, query = text[scheme.end() :].partition("?")
+            url = f"{scheme[0].lower()}{address}".rstrip("/") + mark + query
+            return cls(url, dict(storage_options or {}))
         return cls(os.path.realpath(os.path.expanduser(text)))  # noqa: PTH111 - never raises
 
     def __repr__(self) -> str:
-        return self.url if self.is_local else redacted(self.url)
+        if self.container:
+            return f"{self.container.holder}/{self.inner}".rstrip("/")
+        return self.url if self.is_local else redacted_url(self.url)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Location) and self.identity == other.identity
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+    @property
+    def identity(self) -> str:
+        """The same for every spelling of a URL, and free of secrets."""
+        if self.container:
+            return f"{self.container.holder.identity}/{self.inner}"
+        if self.is_local:
+            return self.url
+        query = query_digest(self.url)
+        return usual_spelling(self.url, self.options.get("endpoint_url")) + f"?{query}" * bool(
+            query
+        )
+
+    @property
+    def outermost(self) -> "Location":
+        """The file that holds its bytes: itself with links resolved, or its archive."""
+        if self.container:
+            return self.container.holder.outermost
+        return Location.of(self.url) if self.is_local else self
 
     @property
     def is_local(self) -> bool:
-        return not _URL.match(self.url)
+        """Whether it has a path of its own on this machine."""
+        return not self.container and not _URL.match(self.url)
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether reading it takes requests."""
+        return bool(_URL.match(self.url))
+
+    @property
+    def is_on_web(self) -> bool:
+        return not self.container and self.url.startswith(("http://", "https://"))
 
     @property
     def path(self) -> Path:
-        """The local path. Formats that need one say so through this error."""
         if not self.is_local:
-            raise InputError(f"{self} is not local; only Zarr stores are reached by URL.")
+            raise InputError(f"{self} is not a local path.")
         return Path(self.url)
 
     @property
     def name(self) -> str:
-        return Path(repr(self)).name
+        if self.container:
+            return PurePosixPath(self.inner).name or self.container.holder.name
+        if self.is_local:
+            return os.path.basename(self.url)  # noqa: PTH119 - Path objects are slow
+        name = repr(self).partition("?")[0].rpartition("/")[2]
+        return unquote(name) if self.is_on_web else name
+
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(self.name).stem
+
+    @property
+    def suffix(self) -> str:
+        return PurePosixPath(self.name).suffix
+
+    @property
+    def parent(self) -> "Location":
+        """The top of a server, a bucket or a container is its own parent."""
+        if self.container:
+            return replace(self, inner=self.inner.rpartition("/")[0])
+        if self.is_local:
+            return replace(self, url=str(self.path.parent))
+        address, mark, query = self.url.partition("?")
+        above = address.rpartition("/")[0]
+        return self if above.endswith(":/") else replace(self, url=above + mark + query)
 
     def __truediv__(self, child: str) -> "Location":
-        return replace(self, url=str(self.path / child) if self.is_local else f"{self.url}/{child}")
+        """A query stays, since one signature may cover a whole folder."""
+        if self.container:
+            return replace(self, inner=f"{self.inner}/{child}".strip("/"))
+        if self.is_local:
+            return replace(self, url=str(self.path / child))
+        address, mark, query = self.url.partition("?")
+        child = quote(child, errors="surrogateescape") if self.is_on_web else child
+        return replace(self, url=f"{address}/{child}{mark}{query}")
+
+    def with_name(self, name: str) -> "Location":
+        return self.parent / name
 
     def beside(self, suffix: str) -> "Location":
         """A hidden neighbour, for the locks and unfinished work that belong to this target."""
@@ -107,48 +170,51 @@ class Location:
             if os.path.isfile(parent):  # noqa: PTH113 - never raises
                 raise InputError(f"{self} cannot be written: {parent} is a file, not a folder.")
 
-    def holds(self, other: str) -> bool:
-        """Whether `other`, a path or URL as a Location shows it, is this place or within it."""
-        if not self.is_local:
-            return f"{other}/".startswith(f"{self}/")
-        if _URL.match(other) or not self.path.exists():
+    def holds(self, other: "Location") -> bool:
+        """Whether `other` is this place, or within it."""
+        if not self.is_local or not other.is_local:
+            mine, theirs = (each.identity.partition("?")[0] for each in (self, other))
+            return f"{theirs}/".startswith(f"{mine}/")
+        if not self.path.exists():
             return False
         # By identity, not name: links and case-blind file systems give one folder many names.
-        places = [Path(other), *Path(other).parents]
+        places = [other.path, *other.path.parents]
         return any(place.exists() and place.samefile(self.path) for place in places)
+
+    @property
+    def storage(self) -> Storage:
+        if self.container:
+            return self.container
+        if self.is_local:
+            return Disk()
+        if self.is_on_web and web.takes(self.options):
+            return web.Web()
+        return S3() if self.url.startswith(("s3://", "s3a://")) else ObjectStore()
 
     def filesystem(self) -> tuple[Any, str]:
         """The fsspec file system, and this location's path in it."""
         from fsspec.core import url_to_fs
 
-        if "?" in self.url or (self.url.startswith(("s3", "gs", "gcs")) and repr(self) != self.url):
+        has_login = self.url.startswith(("s3", "gs", "gcs")) and repr(self) != self.url
+        if has_login or ("?" in self.url and not self.is_on_web):
             raise InputError(
                 f"{self} holds a password or a query, which cannot be used here. Give credentials "
                 "in the environment or in storage_options."
             )
         try:
-            return url_to_fs(self.url, **self.storage_options)
+            # Other processes write here too, so no listing may be remembered.
+            return url_to_fs(self.url, **{**self.options, "use_listings_cache": False})
         except ImportError as error:
-            cure = f" {install_hint('s3')}" if self.url.startswith("s3") else ""
+            extra = _EXTRAS.get(self.url.partition(":")[0])
+            cure = f" {install_hint(extra)}" if extra else ""
             raise MissingExtraError(f"{self} cannot be reached: {error}.{cure}") from error
         except (ValueError, TypeError) as error:
             raise InputError(f"{self} cannot be reached: {self.reason(error)}") from None
 
-    @property
-    def storage_options(self) -> dict[str, Any]:
-        """For fsspec. Other processes write here too, so no listing may be remembered."""
-        return {**self.options, "use_listings_cache": False}
-
     def reason(self, error: Exception) -> str:
         """What `error` says, without this location's credentials. Servers quote them back."""
         text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        if self.is_local:
-            return text
-        secrets = {*secrets_in({**self.options, "": self.url})}
-        secrets |= {os.environ.get(f"AWS_{name}", "") for name in _AWS_CREDENTIALS}
-        for secret in sorted(filter(None, secrets), key=len, reverse=True):
-            text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
-        return redacted(text)
+        return without_secrets(text, self.url, self.options) if self.is_remote else text
 
     @contextlib.contextmanager
     def errors(self, action: str) -> Iterator[None]:
@@ -164,29 +230,72 @@ class Location:
                 raise InputError(f"Check the storage_options of {self}: {reason}") from None
             if not isinstance(error, OSError) and library not in _NETWORK_LIBRARIES:
                 raise
-            kind = MissingFileError if isinstance(error, FileNotFoundError) else StorageError
-            failure = kind(f"Could not {action} {self}: {self.reason(error)}")
-            failure.errno = getattr(error, "errno", None)
-            raise failure from (error if self.is_local else None)
+            raise self._failure(action, error) from (None if self.is_remote else error)
 
-    def read(self) -> bytes | None:
-        """The file's bytes, or None if there is no such file."""
-        absent = contextlib.suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError)
-        with self.errors("read"), absent:
-            if self.is_local:
-                return self.path.read_bytes()
-            filesystem, path = self.filesystem()
-            return filesystem.cat_file(path)
-        return None
+    def _failure(self, action: str, error: Exception) -> OSError:
+        reason, number = self.reason(error), getattr(error, "errno", None)
+        status = getattr(error, "status_code", None) or getattr(error, "code", None)
+        is_denied = isinstance(error, PermissionError) or status in (401, 403)
+        kind: type[OSError] = StorageError
+        if isinstance(error, FileNotFoundError):
+            kind = MissingFileError
+        elif self.is_remote and "expired" in reason.lower():
+            reason = f"its signature or token has expired ({reason}). Get a new one"
+        elif self.is_remote and (is_denied or reason.startswith("Forbidden")):
+            reason, number = f"access is forbidden ({reason}). Check your credentials", errno.EACCES
+        failure = kind(f"Could not {action} {self}: {reason}")
+        failure.errno = number
+        return failure
+
+    def _asking(self, question: str, action: str) -> Any:
+        def ask() -> Any:
+            with self.errors(action):
+                return getattr(self.storage, question)(self)
+
+        return remembered((question, self), ask) if self.is_remote else ask()
 
     def entry(self) -> Entry | None:
         """The file's size and version, or None if there is no such file."""
-        with self.errors("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
-            if self.is_local:
-                return local_entry(self.url)
-            filesystem, path = self.filesystem()
-            return _entry(filesystem.info(path))
-        return None
+        return self._asking("entry", "read")
+
+    def listing(self) -> dict[str, bool] | None:
+        """Whether each thing in this folder is itself a folder. None if it cannot be listed."""
+        return self._asking("listing", "list")
+
+    def files(self) -> dict[str, Entry]:
+        """Every file below, by its relative name. A file lists as itself, named ''."""
+        return self._asking("files", "list")
+
+    def is_file(self) -> bool:
+        if self.is_local:
+            return self.path.is_file()
+        if ("entry", self) not in answers() and (seen := answers().get(("listing", self.parent))):
+            return seen.get(self.name) is False
+        try:
+            return self.entry() is not None
+        except StorageError as error:
+            # Where listing is not allowed, this is also the answer for what does not exist.
+            if error.errno != errno.EACCES or "expired" in str(error):
+                raise
+            answers()["entry", self] = None
+            return False
+
+    def is_dir(self) -> bool:
+        """Where nothing can be listed, whatever is not a file may be a folder."""
+        if self.is_local:
+            return self.path.is_dir()
+        return not self.is_file() and self.listing() != {}
+
+    def read(self) -> bytes | None:
+        """The file's bytes, or None if there is no such file."""
+
+        def ask() -> bytes | None:
+            absent = contextlib.suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError)
+            with self.errors("read"), absent:
+                return self.storage.read(self)
+            return None
+
+        return remembered(("read", self), ask) if self.is_remote else ask()
 
     def write(self, content: Any) -> None:
         """Put a buffer here, so that a reader sees all of it or none."""
@@ -203,22 +312,8 @@ class Location:
             finally:
                 temporary.unlink(missing_ok=True)
 
-    def files(self) -> dict[str, Entry]:
-        """Every file below, by its relative name. A file lists as itself, named ''."""
-        with self.errors("list"):
-            if self.is_local:
-                return dict(_local_files(self.url, "")) if self.path.exists() else {}
-            filesystem, path = self.filesystem()
-            found = filesystem.find(path, detail=True)
-        root = path.strip("/")
-        return {
-            name.strip("/")[len(root) + 1 :]: _entry(info)
-            for name, info in found.items()
-            if f"{name.strip('/')}/".startswith(f"{root}/") and not name.endswith("/")
-        }
-
     def remove(self, names: Iterable[str] | None = None) -> None:
-        """Delete these files below, or everything here."""
+        """Delete these files below, or everything here. The name '' is this file itself."""
         with self.errors("delete"):
             if not self.is_local:
                 filesystem, path = self.filesystem()
@@ -229,32 +324,3 @@ class Location:
             else:
                 for name in [""] if names is None else names:
                     (self.path / name).unlink(missing_ok=True)
-
-
-def in_parallel(function: Callable[[str], Any], names: Iterable[str]) -> None:
-    """Overlap many small requests."""
-    with ThreadPoolExecutor(16) as pool:
-        list(pool.map(function, names))
-
-
-def local_entry(path: str | Path) -> Entry:
-    status = os.stat(path)  # noqa: PTH116 - stores have many files, and Path objects are slow
-    return Entry(status.st_size, str(status.st_mtime_ns), status.st_mtime)
-
-
-def _local_files(path: str, name: str) -> Iterator[tuple[str, Entry]]:
-    with contextlib.suppress(FileNotFoundError):  # a temporary file, renamed while we look
-        try:
-            children = os.listdir(path)  # noqa: PTH208
-        except NotADirectoryError:
-            yield name, local_entry(path)
-            return
-        for child in children:
-            yield from _local_files(f"{path}/{child}", f"{name}/{child}" if name else child)
-
-
-def _entry(info: Mapping[str, Any]) -> Entry:
-    versions = [info[key] for key in ("ETag", "etag", "generation", *_TIMES) if info.get(key)]
-    times = [info[key] for key in _TIMES if isinstance(info.get(key), datetime | float | int)]
-    seconds = [time.timestamp() if isinstance(time, datetime) else time for time in times]
-    return Entry(info["size"] or 0, str(next(iter(versions), "")), next(iter(seconds), None))

@@ -86,7 +86,7 @@ class _Lease:
                     f"Another run is writing {self.target} now. If it has died, try again in "
                     f"{other['expires'] - time.time():.0f} s."
                 )
-            self.object.remove()
+            self.object.remove([""])
         filesystem, path = self.object.filesystem()
         with self.target.errors("write"), contextlib.suppress(FileExistsError):
             filesystem.pipe_file(path, self._record(), mode="create")
@@ -98,13 +98,14 @@ class _Lease:
     def renew(self) -> None:
         if not self._is_held():
             raise PolxrError(f"Another run took over {self.target} while this one was stalled.")
-        self.object.write(self._record())
+        if time.time() - self.written > LEASE_SECONDS / 12:
+            self.object.write(self._record())
 
     def release(self) -> None:
         _ENDED.add(self.id)
         with contextlib.suppress(PolxrError):  # left behind, it expires
             if self._is_held():
-                self.object.remove()
+                self.object.remove([""])
 
     def _is_held(self) -> bool:
         return (self._holder() or {}).get("id") == self.id
@@ -117,6 +118,7 @@ class _Lease:
             return {}
 
     def _record(self) -> bytes:
+        self.written = time.time()
         holder = {"id": self.id, "machine": _machine(), "pid": os.getpid()}
         return json.dumps(holder | {"expires": time.time() + LEASE_SECONDS}).encode()
 

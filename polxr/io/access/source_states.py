@@ -4,10 +4,11 @@ import contextlib
 import hashlib
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
-from pathlib import Path
 
 from polxr.core.history import State
-from polxr.io.access.location import Entry, Location
+from polxr.io.access.location import Location
+from polxr.io.access.snapshots import Snapshot
+from polxr.io.access.storage import Entry
 
 _noted: ContextVar[dict[str, State] | None] = ContextVar("noted", default=None)
 
@@ -28,10 +29,19 @@ def note(place: Location, state: State) -> None:
         states[repr(place)] = state
 
 
-def note_file(path: Path | str) -> None:
-    """Note a header, or another local file that values depend on, if it exists."""
-    if _noted.get() is not None and (entry := (place := Location.of(path)).entry()):
-        note(place, state_of({"": entry}))
+def note_file(file: Location) -> None:
+    """Note a header, or another file that values depend on, if it exists."""
+    if _noted.get() is None or not file.is_file():
+        return
+    if entry := file.outermost.entry():
+        note(file.outermost, state_of({"": entry}))
+
+
+def noted(file: Location) -> Snapshot:
+    """A file that values will be read from."""
+    snapshot = Snapshot.of(file)
+    note_file(file)
+    return snapshot
 
 
 def state_of(files: Mapping[str, Entry]) -> State:

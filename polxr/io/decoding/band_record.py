@@ -21,9 +21,8 @@ from polxr.core.grid_mapping import georeference, grid_mappings, link_grid_mappi
 from polxr.core.intake.given import current_opening
 from polxr.core.intake.samples import paired
 from polxr.core.labels import MATRIX_DIMS, image_plane
-from polxr.core.sources import Chunks, Reading, Region, Source, lazy, locations_of, shape_of
+from polxr.core.sources import Chunks, Region, Source, lazy, locations_of, shape_of
 from polxr.errors import InputError, PolxrError
-from polxr.io.decoding.raw import RawImage
 from polxr.io.decoding.variables import (
     as_dataset,
     chunks_for,
@@ -223,16 +222,17 @@ class _Arranged(Source):
         self.token = tokenize("arranged", self.images, shape, dtype.str)
         self.locations = locations_of(images)
 
-    def read(self, region: Region) -> np.ndarray:
-        return self.read_sharing(region, Reading())
+    def _images_in(self, region: Region) -> list[tuple[tuple[int, ...], Source]]:
+        numbers = np.arange(len(self.images)).reshape(self.shape[:-2])[region[:-2]]
+        return [(index, self.images[number]) for index, number in np.ndenumerate(numbers)]
 
-    def read_sharing(self, region: Region, reading: Reading) -> np.ndarray:
+    def expect(self, region: Region) -> None:
+        for _, image in self._images_in(region) if self.is_remote else ():
+            image.expect(region[-2:])
+
+    def read(self, region: Region) -> np.ndarray:
+        self.expect(region)
         out = np.empty(shape_of(region), self.dtype)
-        numbers = np.arange(len(self.images)).reshape(self.shape[:-2])
-        for index, number in np.ndenumerate(numbers[region[:-2]]):
-            image = self.images[number]
-            if isinstance(image, RawImage):
-                image.read_into(region[-2:], out[index])
-            else:
-                out[index] = reading.get(image, region[-2:])
+        for index, image in self._images_in(region):
+            image.read_into(region[-2:], out[index])
         return out

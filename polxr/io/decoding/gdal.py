@@ -7,11 +7,12 @@ import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape
+
+import numpy as np
 
 from polxr.core.geometry import ControlPoint
 from polxr.errors import InputError
-from polxr.io.access.location import Location, local_entry
+from polxr.io.access.location import Location
 
 _filters = threading.Lock()
 
@@ -27,28 +28,32 @@ def open_dataset(name: Path | str, mode: str, driver: str, **options: Any) -> An
 
 
 @contextlib.contextmanager
-def reading(
-    path: Path,
-    driver: str,
-    *,
-    name: str = "",
-    sidecars: bool = False,
-    settings: Mapping[str, str] | None = None,
-    **options: Any,
-) -> Iterator[Any]:
-    """The dataset at `path`, which GDAL may know by another `name`, with polxr's errors.
+def reading(path: Location, driver: str, stand_ins: Mapping[str, bytes]) -> Iterator[Any]:
+    """What GDAL makes of the first of these files, which stand for the product at `path`.
 
-    Without `sidecars`, no file beside it is looked at: an overview or a mask can refer to anything.
+    They are in memory, so GDAL reaches no other file and makes no request.
     """
     import rasterio
 
-    alone = {} if sidecars else {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR"}
-    with Location.of(path).errors("read"), rasterio.Env(**alone, **(settings or {})):
+    with rasterio.Env(), _in_memory(stand_ins) as name:
         try:
-            with open_dataset(name or path, "r", driver, **options) as dataset:
+            with open_dataset(name, "r", driver) as dataset:
                 yield dataset
         except rasterio.errors.RasterioError as error:
-            raise InputError(f"{path} is damaged: {error.__cause__ or error}") from error
+            reason = str(error.__cause__ or error).replace(name, path.name)
+            raise InputError(f"{path} is damaged: {reason}") from error
+
+
+def decoded_tiff(content: bytes) -> np.ndarray:
+    """Every band of a small TIFF. Raises ValueError if it is damaged."""
+    import rasterio
+
+    with rasterio.Env(), _in_memory({"block.tif": content}) as name:
+        try:
+            with open_dataset(name, "r", "GTiff", GEOREF_SOURCES="NONE") as dataset:
+                return dataset.read()
+        except rasterio.errors.RasterioError as error:
+            raise ValueError(str(error.__cause__ or error).replace(name, "it")) from error
 
 
 def control_points(dataset: Any) -> list[ControlPoint]:
@@ -56,30 +61,14 @@ def control_points(dataset: Any) -> list[ControlPoint]:
 
 
 @contextlib.contextmanager
-def virtual_folder(files: Mapping[str, Path | bytes]) -> Iterator[str]:
-    """GDAL's name for a folder of just these files, for a driver that opens others by itself.
-
-    Each is a link in memory, in the form of a sparse file with one region. rasterio's `opener`
-    would be simpler, but changes GDAL's table of file systems while other threads read it.
-    """
+def _in_memory(files: Mapping[str, bytes]) -> Iterator[str]:
+    """GDAL's name for the first, in a folder of just these."""
     from rasterio.io import MemoryFile
 
     folder = uuid.uuid4().hex
     with contextlib.ExitStack() as stack:
-
-        def keep(name: str, content: bytes) -> str:
-            return stack.enter_context(MemoryFile(content, dirname=folder, filename=name)).name
-
-        for name, file in files.items():
-            if isinstance(file, bytes):
-                keep(name, _link(keep(f"{name}.content", file), len(file)))
-            else:
-                keep(name, _link(str(file.absolute()), local_entry(file).size))
-        yield f"/vsisparse//vsimem/{folder}"
-
-
-def _link(target: str, size: int) -> bytes:
-    return (
-        f"<VSISparseFile><Length>{size}</Length><SubfileRegion><Filename>{escape(target)}</Filename>"
-        f"<RegionLength>{size}</RegionLength></SubfileRegion></VSISparseFile>"
-    ).encode()
+        kept = [
+            stack.enter_context(MemoryFile(content, dirname=folder, filename=name))
+            for name, content in files.items()
+        ]
+        yield kept[0].name

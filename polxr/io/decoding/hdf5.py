@@ -1,27 +1,77 @@
-"""Arrays in HDF5 files, read by region."""
+"""Arrays in HDF5 files, read by region.
 
-from pathlib import Path
+h5py holds one lock for the whole process, even while it inflates. So it is asked only where the
+chunks lie, and they are then read and decoded here, unless they need a filter that only it has.
+"""
+
+import atexit
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import h5py
 import numpy as np
 from dask.tokenize import tokenize
 
-from polxr.core.sources import Region, Source, shape_of
-from polxr.errors import InputError
-from polxr.io.access.location import Location, local_entry
+from polxr.core.sources import Region, Source, shape_of, whole
+from polxr.errors import InputError, PolxrError
+from polxr.io.access.folders import HDF5, head
+from polxr.io.access.inflating import ZLIB, Stream
+from polxr.io.access.location import Location
+from polxr.io.access.snapshots import Snapshot
+from polxr.io.access.source_states import noted
+from polxr.io.decoding import blocks, codecs
+from polxr.io.decoding.blocks import Blocked, ByLibrary, Index, bands_of_rows, span_of
+from polxr.io.decoding.raw import RawImage
+
+_DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3  # HDF5's numbers for its filters
+
+
+def is_hdf5(path: Location) -> bool:
+    if path.is_local:
+        return h5py.is_hdf5(path.url)
+    start = head(path, 4096 + len(HDF5))  # it may follow a block of the user's own
+    return any(start.startswith(HDF5, offset) for offset in (0, 512, 1024, 2048, 4096))
+
+
+@contextlib.contextmanager
+def open_hdf5(path: Location) -> Iterator[h5py.File]:
+    with _opened(Snapshot.of(path)) as file:
+        yield file
+
+
+def _opened(file: Snapshot) -> h5py.File:
+    try:
+        return h5py.File(file.location.url if file.location.is_local else file.open())
+    except PolxrError:
+        raise
+    except OSError as error:
+        raise InputError(f"{file} is damaged: {error}") from error
+
+
+def block_of(dataset: h5py.Dataset) -> tuple[int, ...] | None:
+    """What tiles should be a multiple of. Chunks that are too large for that are read in bands."""
+    if dataset.chunks and math.prod(dataset.chunks) * dataset.dtype.itemsize > blocks.LARGEST_BLOCK:
+        return (1, *dataset.chunks[1:])
+    return dataset.chunks
 
 
 class Hdf5Array(Source):
     """A dataset. Complex samples may be stored as pairs of half-precision numbers."""
 
-    def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
-        self.path, self.name, self.shape = path, dataset.name, dataset.shape
-        stored = dataset.dtype
+    def __init__(self, path: Location, dataset: h5py.Dataset) -> None:
+        file, stored = noted(path), dataset.dtype
         if stored.names and (len(stored) != 2 or stored[0] != stored[1]):
-            raise InputError(f"{path}: {self.name} has samples of an unknown type, {stored}.")
+            raise InputError(f"{path}: {dataset.name} has samples of an unknown type, {stored}.")
+        self.shape = dataset.shape
         self.dtype = np.dtype(np.complex64) if stored.names else stored.newbyteorder("=")
-        self.locations = (Location.of(path).url,)
-        self.token = tokenize(self.locations, local_entry(path), self.name)
+        self.locations, self.token = file.places, tokenize(file, dataset.name)
+        self.samples = _samples(file, dataset)
+
+    def expect(self, region: Region) -> None:
+        self.samples.expect(region)
 
     def read(self, region: Region) -> np.ndarray:
         out = np.empty(shape_of(region), self.dtype)
@@ -29,14 +79,146 @@ class Hdf5Array(Source):
         return out
 
     def read_into(self, region: Region, out: np.ndarray) -> None:
-        with Location.of(self.path).errors("read"), h5py.File(self.path) as file:
-            dataset = file[self.name]
-            if dataset.dtype == out.dtype and out.flags.c_contiguous and out.size:
-                dataset.read_direct(out, region)
-                return
-            samples = dataset[region]
-        if samples.dtype.names is None:
-            out[...] = samples
+        if self.samples.dtype.names is None:
+            self.samples.read_into(region, out)
         else:
-            # One pass over plain numbers, outside h5py's lock.
-            out.view(out.real.dtype)[...] = samples.view(samples.dtype[0])
+            pairs = self.samples.read(region)
+            out.view(out.real.dtype)[...] = pairs.view(pairs.dtype[0])
+
+
+def _samples(file: Snapshot, dataset: h5py.Dataset) -> Source:
+    settings = dataset.id.get_create_plist()
+    filters = [settings.get_filter(i)[0] for i in range(settings.get_nfilters())]
+    is_linked = file.location.is_local and dataset.file.filename != file.location.url
+    is_plain = (
+        dataset.size
+        and dataset.ndim
+        and not (is_linked or dataset.is_virtual or dataset.external or dataset.file.userblock_size)
+        and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+    )
+    if (dataset.is_virtual or dataset.external) and not file.location.is_local:
+        raise InputError(f"{file}: {dataset.name} is kept in other files. Download them all.")
+    if is_plain and not dataset.chunks and (offset := dataset.id.get_offset()) is not None:
+        return RawImage(file.location, dataset.shape, dataset.dtype, offset, is_part=True)
+    knows_filters = set(filters) <= {_DEFLATE, _SHUFFLE, _CHECKSUM}
+    if not (is_plain and dataset.chunks and knows_filters and hasattr(dataset.id, "chunk_iter")):
+        return _ByH5py(file, dataset, is_linked)
+    chunks = _Chunks(file, dataset, filters)
+    is_long = chunks.chunk_bytes > blocks.LARGEST_BLOCK and dataset.chunks[1:] == dataset.shape[1:]
+    if is_long and filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and chunks.are_all_filtered():
+        return _Streamed(chunks)
+    return chunks
+
+
+class _Chunks(Blocked):
+    def __init__(self, file: Snapshot, dataset: h5py.Dataset, filters: list[int]) -> None:
+        super().__init__(dataset.shape, dataset.dtype, dataset.chunks)
+        self.file, self.name, self.locations = file, dataset.name, file.places
+        self.filters, self.fill = filters, dataset.fillvalue
+        self.chunk_bytes = math.prod(self.block) * self.dtype.itemsize
+        self.table: dict[Index, tuple[int, int, int]] = {}
+        """For each chunk that was written: its start, its stop, and the filters that it skips."""
+        dataset.id.chunk_iter(self._note)
+
+    def _note(self, chunk: Any) -> None:
+        index = tuple(at // side for at, side in zip(chunk.chunk_offset, self.block, strict=True))
+        self.table[index] = chunk.byte_offset, chunk.byte_offset + chunk.size, chunk.filter_mask
+
+    def are_all_filtered(self) -> bool:
+        is_whole = len(self.table) == -(-self.shape[0] // self.block[0])
+        return is_whole and not any(skipped for *_, skipped in self.table.values())
+
+    def describe(self) -> str:
+        return f"{self.file}: {self.name}"
+
+    def check(self) -> None:
+        self.file.check()
+
+    def fetch(self, indices: list[Index]) -> Sequence[Callable[[], Any]]:
+        return self.file.fetch([[self.table[i][:2]] if i in self.table else [] for i in indices])
+
+    def decode(self, index: Index, stored: Any) -> np.ndarray:
+        if not stored:
+            return np.broadcast_to(np.array(self.fill, self.dtype), self.block)
+        content, skipped = stored[0], self.table[index][2]
+        for position, number in reversed(list(enumerate(self.filters))):
+            if not skipped >> position & 1:
+                content = self._unfiltered(number, content)
+        return np.frombuffer(content, self.dtype).reshape(self.block)
+
+    def _unfiltered(self, number: int, content: Any) -> Any:
+        if number == _DEFLATE:
+            return codecs.inflated(content, self.chunk_bytes + 4)  # room for a checksum
+        if number == _CHECKSUM:
+            from numcodecs import Fletcher32
+
+            return Fletcher32().decode(content)
+        # What is left over from whole samples, such as a checksum, is not shuffled.
+        shuffled, size = np.frombuffer(content, np.uint8), self.dtype.itemsize
+        length = len(shuffled) // size * size
+        samples = codecs.interleaved(shuffled[:length].reshape(size, -1)).reshape(-1)
+        return samples if length == len(shuffled) else np.concatenate([samples, shuffled[length:]])
+
+
+class _Streamed(Blocked):
+    """Chunks of whole rows that are too large to hold, in bands."""
+
+    def __init__(self, chunks: _Chunks) -> None:
+        band = bands_of_rows(chunks.block, chunks.dtype.itemsize, blocks.LARGEST_BLOCK // 4)
+        super().__init__(chunks.shape, chunks.dtype, (band[0], *chunks.shape[1:]))
+        self.chunks, self.locations = chunks, chunks.locations
+
+    def check(self) -> None:
+        self.chunks.check()
+
+    def fetch(self, indices: list[Index]) -> Sequence[Callable[[], Any]]:
+        return [functools.partial(self._rows, self.region_of(index)[0]) for index in indices]
+
+    def decode(self, index: Index, stored: Any) -> np.ndarray:
+        return np.frombuffer(stored, self.dtype).reshape(-1, *self.shape[1:])
+
+    def _rows(self, rows: slice) -> bytes:
+        chunks, height, size = self.chunks, self.chunks.block[0], self.dtype.itemsize
+        pieces = []
+        for number in range(rows.start // height, -(-rows.stop // height)):
+            index, top = (number, *(0,) * (self.ndim - 1)), number * height
+            name = f"{chunks.describe()}, in its block {index},"
+            stream = Stream(chunks.file, *chunks.table[index][:2], ZLIB, name, chunks.chunk_bytes)
+            within = slice(max(rows.start - top, 0), min(rows.stop - top, height))
+            first, last = span_of((within, *whole(self.shape[1:])), chunks.block)
+            if _SHUFFLE not in chunks.filters:
+                pieces.append(stream.read(first * size, last * size))
+                continue
+            starts = range(0, chunks.chunk_bytes, chunks.chunk_bytes // size)
+            planes = b"".join(stream.read(start + first, start + last) for start in starts)
+            shuffled = np.frombuffer(planes, np.uint8).reshape(size, -1)
+            pieces.append(codecs.interleaved(shuffled).tobytes())
+        return b"".join(pieces)
+
+
+class _ByH5py(ByLibrary):
+    def __init__(self, file: Snapshot, dataset: h5py.Dataset, is_linked: bool) -> None:
+        block = dataset.chunks or bands_of_rows(dataset.shape, dataset.dtype.itemsize, 4 << 20)
+        super().__init__(dataset.shape, dataset.dtype, block)
+        self.file = Snapshot.of(Location.of(dataset.file.filename)) if is_linked else file
+        self.name, self.locations = dataset.name, file.places
+
+    def describe(self) -> str:
+        return f"{self.file}: {self.name}"
+
+    def check(self) -> None:
+        self.file.check()
+
+    def read_block(self, region: Region) -> np.ndarray:
+        if not self.file.location.is_local:
+            return _kept_open(self.file)[self.name][region]
+        with _opened(self.file) as file:  # not kept, since that would lock writers out
+            return file[self.name][region]
+
+
+@functools.lru_cache(maxsize=8)
+def _kept_open(file: Snapshot) -> h5py.File:
+    """So that a process fetches a file's metadata once."""
+    opened = _opened(file)
+    atexit.register(opened.close)  # HDF5 would call on Python for that after Python has ended
+    return opened

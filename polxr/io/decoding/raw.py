@@ -4,7 +4,6 @@ import io
 import math
 import mmap
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,32 +11,47 @@ from dask.tokenize import tokenize
 
 from polxr.core.sources import Region, Source, shape_of
 from polxr.errors import InputError
-from polxr.io.access.location import Location, local_entry
+from polxr.io.access.location import Location
+from polxr.io.access.snapshots import Delivery, Snapshot
+from polxr.io.access.source_states import noted
+from polxr.io.decoding.blocks import Blocked, Index, bands_of_rows, span_of
 
 _BAND_BYTES = 8 << 20  # of the file at a time, since mapped pages count as the process's memory
 _LONG_BYTES = 4096
 
 
 class RawImage(Source):
-    """A file of samples of one type, in either byte order, after a header of `offset` bytes."""
+    """A file of samples of one type, in either byte order, after a header of `offset` bytes.
+
+    Unless it is only a part of its file, it must reach just to the end.
+    """
 
     def __init__(
-        self, path: Path, shape: tuple[int, ...], stored: np.dtype, offset: int = 0
+        self,
+        path: Location,
+        shape: tuple[int, ...],
+        stored: np.dtype,
+        offset: int = 0,
+        *,
+        is_part: bool = False,
     ) -> None:
-        self.location = Location.of(path)
+        file = noted(path)
+        self.location, self.locations = path, file.places
         self.shape, self.stored, self.offset = shape, stored, offset
         self.dtype = stored.newbyteorder("=")
-        self.locations = (self.location.url,)
-        with self.location.errors("read"):
-            entry = local_entry(path)
         expected = offset + math.prod(shape) * stored.itemsize
-        if entry.size != expected:
-            problem = "it is truncated, or " if entry.size < expected else ""
+        if file.size < expected or (file.size > expected and not is_part):
+            problem = "it is truncated, or " if file.size < expected else ""
             raise InputError(
-                f"{path} holds {entry.size:,} bytes, but {' × '.join(map(str, shape))} samples of "
+                f"{path} holds {file.size:,} bytes, but {' × '.join(map(str, shape))} samples of "
                 f"{self.dtype} take {expected:,}: {problem}its stated size or type is wrong."
             )
-        self.token = tokenize(self.locations, entry, shape, stored.str, offset)
+        self.token = tokenize(file, shape, stored.str, offset)
+        self._bands = None if path.is_local else _Bands(file, shape, stored, offset)
+
+    def expect(self, region: Region) -> None:
+        if self._bands:
+            self._bands.expect(region)
 
     def read(self, region: Region) -> np.ndarray:
         out = np.empty(shape_of(region), self.dtype)
@@ -45,7 +59,34 @@ class RawImage(Source):
         return out
 
     def read_into(self, region: Region, out: np.ndarray) -> None:
-        read_region(self.location, self.shape, self.stored, self.offset, region, out)
+        if self._bands:
+            self._bands.read_into(region, out)
+        else:
+            read_region(self.location, self.shape, self.stored, self.offset, region, out)
+
+
+class _Bands(Blocked):
+    """At a URL or in an archive, whole rows are fetched, and shared by the tiles beside them."""
+
+    def __init__(
+        self, file: Snapshot, shape: tuple[int, ...], stored: np.dtype, offset: int
+    ) -> None:
+        super().__init__(shape, stored, bands_of_rows(shape, stored.itemsize))
+        self.file, self.offset, self.locations = file, offset, file.places
+
+    def fetch(self, indices: list[Index]) -> list[Delivery]:
+        spans = (span_of(self.region_of(index), self.shape) for index in indices)
+        size = self.dtype.itemsize
+        return self.file.fetch(
+            [[(self.offset + a * size, self.offset + b * size)] for a, b in spans]
+        )
+
+    def decode(self, index: Index, stored: Any) -> np.ndarray:
+        # A copy, or one small band would keep all that was fetched with it in memory.
+        return np.frombuffer(stored[0], self.dtype).reshape(shape_of(self.region_of(index))).copy()
+
+    def check(self) -> None:
+        self.file.check()
 
 
 def read_region(
@@ -56,7 +97,7 @@ def read_region(
     region: Region,
     out: np.ndarray,
 ) -> None:
-    """Copy a region of a raw file into `out`, fetching only the rows that it lies in."""
+    """Copy a region of a local raw file into `out`, reading only the rows that it lies in."""
     if len(shape) < 2:
         region = (slice(0, 1), *(region or (slice(0, 1),)))
         read_region(location, (1, math.prod(shape)), stored, offset, region, out.reshape(1, -1))
@@ -74,7 +115,7 @@ def read_region(
             start = offset + (plane * shape[-2] + rows.start + top) * row_bytes
             pieces.append((start, start + len(part_of_out) * row_bytes, part_of_out))
     with location.errors("read"):
-        (_read_local if location.is_local else _fetch)(location, pieces, stored, columns)
+        _read_local(location, pieces, stored, columns)
 
 
 _Pieces = list[tuple[int, int, np.ndarray]]
@@ -125,18 +166,6 @@ def _read_at(file: io.FileIO, run: Any, position: int) -> int:
         return os.preadv(file.fileno(), [run], position)
     file.seek(position)
     return file.readinto(run)
-
-
-def _fetch(location: Location, pieces: _Pieces, stored: np.dtype, columns: slice) -> None:
-    filesystem, path = location.filesystem()
-    starts, stops = [piece[0] for piece in pieces], [piece[1] for piece in pieces]
-    fetched = filesystem.cat_ranges([path] * len(pieces), starts, stops)
-    for (start, stop, out), content in zip(pieces, fetched, strict=True):
-        if isinstance(content, BaseException):
-            raise content
-        if len(content) != stop - start:
-            raise _truncated(location)
-        out[...] = np.frombuffer(content, stored).reshape(len(out), -1)[:, columns]
 
 
 def _truncated(location: Location) -> InputError:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -19,6 +18,7 @@ from polxr.core.intake.samples import Image
 from polxr.core.labels import CHANNELS, CO_POLAR_FIRST
 from polxr.core.sources import Chunks
 from polxr.errors import InputError
+from polxr.io.access.location import Location
 from polxr.io.decoding.text import fill_value, optional_number, parse_number, utc_time
 from polxr.io.decoding.xml import Node
 
@@ -151,7 +151,7 @@ def is_set(info: Node, flag: str) -> bool:
     return (info.optional(flag) or "").lower() == "true"
 
 
-def map_geometry(wkt: str, transform: str, where: Path | str) -> Geometry:
+def map_geometry(wkt: str, transform: str, where: Location | str) -> Geometry:
     """From SNAP's CRS and its image-to-model transform, six figures with commas between."""
     import rasterio
 

@@ -1,9 +1,6 @@
 """The BEAM-DIMAP document that SNAP keeps in the private TIFF tag 65000, which GDAL passes over."""
 
-import struct
 from dataclasses import replace
-from pathlib import Path
-from typing import BinaryIO
 
 from polxr.core.intake.band import Band
 from polxr.core.intake.findings import assume
@@ -12,16 +9,18 @@ from polxr.errors import InputError
 from polxr.io.access.location import Location
 from polxr.io.decoding import xml
 from polxr.io.decoding.snap_metadata import Metadata, described_band, is_set
+from polxr.io.decoding.tiff_directory import Directory
 
-_TAG = 65000
-_TEXT_TYPES = (1, 2, 7)  # bytes, ASCII and undefined
-_MOST_TAGS = 4096
+TAG = 65000
 
 
-def as_snap_describes(path: Path, bands: list[Band]) -> tuple[list[Band], Metadata | None]:
+def as_snap_describes(
+    path: Location, directory: Directory, bands: list[Band]
+) -> tuple[list[Band], Metadata | None]:
     """The bands with the names, fills and units in the tag, if the file has it."""
-    with Location.of(path).errors("read"), path.open("rb") as file:
-        content = _tag_content(file, path)
+    content = directory[TAG].values.tobytes() if TAG in directory else b""
+    if len(content) > xml.MOST_BYTES:
+        raise InputError(f"The XML in {path} is over the {xml.MOST_BYTES:,} bytes allowed.")
     if b"<Dimap_Document" not in content[:4096]:  # other programs use this number too
         return bands, None
     document = xml.parse_xml(content.rstrip(b"\0").decode("latin-1"), path)
@@ -41,26 +40,3 @@ def as_snap_describes(path: Path, bands: list[Band]) -> tuple[list[Band], Metada
         replace(new, fill=old.fill if new.fill is None else new.fill, mask=old.mask)
         for new, old in zip(described, bands, strict=True)
     ], Metadata.of_dimap(document)
-
-
-def _tag_content(file: BinaryIO, path: Path) -> bytes:
-    """Of the first image's directory, in a classic TIFF or a BigTIFF."""
-    order = "<" if file.read(2) == b"II" else ">"
-
-    def read(form: str) -> tuple[int, ...]:
-        size = struct.calcsize(order + form)
-        if len(content := file.read(size)) < size:
-            raise InputError(f"{path} is truncated within its tags.")
-        return struct.unpack(order + form, content)
-
-    is_big = read("H") == (43,)
-    file.seek(read("4xQ" if is_big else "I")[0])
-    (count,) = read("Q" if is_big else "H")
-    for _ in range(min(count, _MOST_TAGS)):
-        tag, kind, length, offset = read("HHQQ" if is_big else "HHII")
-        if tag == _TAG and kind in _TEXT_TYPES and length > 8:
-            if length > xml.MOST_BYTES:
-                raise InputError(f"The XML in {path} is over the {xml.MOST_BYTES:,} bytes allowed.")
-            file.seek(min(offset, file.seek(0, 2)))
-            return file.read(length)
-    return b""

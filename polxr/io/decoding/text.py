@@ -4,10 +4,10 @@ import codecs
 import math
 import re
 from datetime import UTC, datetime
-from pathlib import Path
 
 from polxr.errors import InputError
 from polxr.io.access.location import Location
+from polxr.io.access.snapshots import opened
 from polxr.io.access.source_states import note_file
 
 LIMIT = 16 << 20
@@ -20,14 +20,14 @@ _MARKS = {
 }
 
 
-def read_text(path: Path, *, limit: int = LIMIT, legacy: bool = True) -> str:
+def read_text(path: Location, *, limit: int = LIMIT, legacy: bool = True) -> str:
     """The text of a file of at most `limit` bytes, with ``\\n`` for every line end.
 
     With `legacy`, bytes that are not UTF-8 are read as Latin-1. That suits files in which only
     ASCII carries meaning; where they may name a path, a wrong guess would be a misread.
     """
     note_file(path)
-    with Location.of(path).errors("read"), path.open("rb") as file:
+    with path.errors("read"), opened(path) as file:
         content = file.read(limit + 1)
     if len(content) > limit:
         raise InputError(f"{path} is larger than the {limit:,} bytes allowed for such a file.")

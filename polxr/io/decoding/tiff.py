@@ -1,10 +1,9 @@
-"""The bands of one TIFF file, through GDAL's GeoTIFF driver and no other."""
+"""The bands of one TIFF file. GDAL interprets its tags, and `tiff_blocks` reads its samples."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,65 +12,70 @@ from dask.tokenize import tokenize
 from polxr.core.geometry import Geometry
 from polxr.core.intake.band import Band
 from polxr.core.intake.names import names_echo, parse, spelt_units
-from polxr.core.sources import Reading, Region, Source
+from polxr.core.intake.samples import combined
+from polxr.core.sources import Region, Source
 from polxr.errors import InputError, listed
 from polxr.io.access.folders import TIFF, head
-from polxr.io.access.location import Location, local_entry
-from polxr.io.access.source_states import note_file
-from polxr.io.decoding import gdal
+from polxr.io.access.location import Location
+from polxr.io.access.memory import in_parallel
+from polxr.io.access.snapshots import Snapshot
+from polxr.io.access.source_states import note_file, noted
+from polxr.io.decoding import gdal, snap_tag
 from polxr.io.decoding.snap_metadata import Metadata
-from polxr.io.decoding.snap_tag import as_snap_describes
+from polxr.io.decoding.text import LIMIT, fill_value
+from polxr.io.decoding.tiff_blocks import TiffImage
+from polxr.io.decoding.tiff_directory import (
+    MASK,
+    Directory,
+    Field,
+    Tag,
+    byte_order,
+    directories_in,
+    header_of,
+    number_in,
+)
 
 DOMAIN, RECORD = "POLXR", "RECORD"
 """Where polxr's record is in GDAL's metadata."""
 
 _WORLD_FILES = (".tfw", ".tifw", ".wld", ".tab")  # in which GDAL looks for georeferencing
-_MOST_SHARED = 32  # bands that are worth decoding together
-_LARGEST_STRIP = 16 << 20  # bytes; of a larger one that is not compressed, only a part is read
+_PLACING_TAGS = {33922, 34264}  # GeoTIFF's tie points and its transformation
+_POSITIONS = (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES, Tag.TILE_OFFSETS, Tag.TILE_SIZES)
 _NAME_TAGS = ("description", "long_name", "band_name", "name", "polarization", "polarisation")
 
 
 @dataclass(frozen=True)
 class Tiff:
-    path: Path
+    path: Location
     bands: list[Band]
     """A band without a description has an empty name."""
     geometry: Geometry
     record: str | None
+    is_compressed: bool
     snap: Metadata | None = None
     channels: str | None = None
     """From a tag that polxr writes, which other tools keep when they crop the file."""
 
 
-def is_tiff(path: Path) -> bool:
+def is_tiff(path: Location) -> bool:
     return head(path).startswith(TIFF)
 
 
-def require_tiff(path: Path) -> None:
-    with Location.of(path).errors("read"):
-        if not is_tiff(path):
-            raise InputError(f"{path} is {'not a TIFF file' if path.exists() else 'gone'}.")
-
-
-def quietly_open(path: Path, mode: str = "r", **options: Any) -> Any:
-    return gdal.open_dataset(path, mode, "GTiff", **options)
-
-
-def read_tiff(path: Path, names: Sequence[str] | None = None) -> Tiff:
+def read_tiff(path: Location, names: Sequence[str] | None = None) -> Tiff:
     """`names` are for its bands, in place of any that the file gives."""
-    require_tiff(path)
-    for sidecar in (Path(f"{path}.aux.xml"), *map(path.with_suffix, _WORLD_FILES)):
-        note_file(sidecar)
-    with gdal.reading(path, "GTiff", sidecars=True) as dataset:
-        _check_length(path, dataset)
-        together = dataset.profile.get("interleave") == "pixel" and dataset.count <= _MOST_SHARED
-        file = _File(path, dataset)
-        bands = [_band(dataset, _Band(file, n, together)) for n in range(dataset.count)]
+    file, order, (first, *others) = _directories(path)
+    stand_ins = {"image.tif": _without_samples(first), **_sidecars(path, first)}
+    with gdal.reading(path, "GTiff", stand_ins) as dataset:
+        dtype = np.dtype(dataset.dtypes[0].replace("complex_int16", "complex64"))
+        image = TiffImage(file, first, order, dtype, dataset.nodata)
+        may_be_sparse = dataset.nodata is not None and image.is_tiled
+        if not (image.sizes[-1, -1, -1] or may_be_sparse):
+            raise image.truncated()
+        bands = [_band(dataset, _Band(image, n)) for n in range(dataset.count)]
         alphas = [kind.name == "alpha" for kind in dataset.colorinterp]
-        geometry, record = _geometry(dataset), dataset.tags(ns=DOMAIN).get(RECORD)
-        channels = dataset.tags().get("channels")
-    bands, snap = as_snap_describes(path, bands)
-    geometry = replace(geometry, block=None) if file.is_read_in_part else geometry
+        geometry = replace(_geometry(dataset), block=image.unit)
+        record, tags = dataset.tags(ns=DOMAIN).get(RECORD), dataset.tags()
+    bands, snap = snap_tag.as_snap_describes(path, first, bands)
     if names is not None and len(names) == len(bands):
         bands, names = _named(bands, names), None
     # GDAL calls the last of any four bands of bytes alpha, so a band's name counts for more.
@@ -79,11 +83,47 @@ def read_tiff(path: Path, names: Sequence[str] | None = None) -> Tiff:
     if alpha and len(bands) > 1 and re.fullmatch(r"|alpha|mask|band.?\d+", alpha.name.lower()):
         bands, mask = [band for band in bands if band is not alpha], alpha.image
     else:
-        mask = _mask_of(file)
+        mask = _mask_of(image, others) or _without_values(image, tags.get("NODATA_VALUES", ""))
     if names is not None and len(names) != len(bands):
         raise InputError(f"bands= must list {len(bands)} names, for {path}.")
     bands = [replace(band, mask=mask) for band in (_named(bands, names) if names else bands)]
-    return Tiff(path, bands, geometry, record, snap, channels)
+    return Tiff(path, bands, geometry, record, image.compression != 1, snap, tags.get("channels"))
+
+
+def _directories(path: Location) -> tuple[Snapshot, str, list[Directory]]:
+    """The file, its byte order, and its directories."""
+    file = noted(path)
+    with file.open() as content:
+        if not (start := content.read(4)).startswith(TIFF):
+            raise InputError(f"{path} is not a TIFF file.")
+        directories = list(directories_in(content, path))
+    if not directories:
+        raise InputError(f"{path} is damaged: it holds no image.")
+    return file, byte_order(start), directories
+
+
+def _without_samples(directory: Directory) -> bytes:
+    """A file with the same tags, none of whose blocks has been written."""
+    tags = {tag: field for tag, field in directory.items() if tag != snap_tag.TAG}
+    for tag in tags.keys() & _POSITIONS:
+        tags[tag] = Field(4, np.zeros(tags[tag].values.size, "u4"))
+    return header_of([tags], big=True)
+
+
+def _sidecars(path: Location, directory: Directory) -> dict[str, bytes]:
+    """The files beside a TIFF that add to its tags, under their names beside ``image.tif``."""
+    names = {"image.tif.aux.xml": f"{path.name}.aux.xml"}
+    if path.is_local or not _PLACING_TAGS & directory.keys():
+        names |= {f"image{suffix}": path.stem + suffix for suffix in _WORLD_FILES}
+        names["image.tifw"] = f"{path.name}w"
+    in_parallel(Location.is_file, map(path.with_name, [*names.values(), f"{path.name}.msk"]))
+    found = {}
+    for stand_in, name in names.items():
+        spellings = [name, name[:-3] + name[-3:].upper()] if path.is_local else [name]
+        if sidecar := next(filter(Location.is_file, map(path.with_name, spellings)), None):
+            note_file(sidecar)
+            found[stand_in] = head(sidecar, LIMIT)
+    return {name: content for name, content in found.items() if content}
 
 
 def _band(dataset: Any, image: "_Band") -> Band:
@@ -97,96 +137,59 @@ def _band(dataset: Any, image: "_Band") -> Band:
     return Band(name.strip(), image, *coding, units, aliases=aliases)
 
 
-def _mask_of(file: "_File") -> Source | None:
+def _mask_of(image: TiffImage, directories: list[Directory]) -> Source | None:
     """The mask in the file, or in the TIFF beside it that GDAL would write in its place."""
-    with gdal.reading(file.path, "GTiff", GEOREF_SOURCES="NONE") as dataset:
-        flags = {flag.name for flag in dataset.mask_flag_enums[0]}
-    if flags - {"nodata"} == {"per_dataset"}:  # with "nodata", GDAL makes it from NODATA_VALUES
-        return _Mask(file)
-    if not (beside := Path(f"{file.path}.msk")).is_file():
+    file, order = image.file, image.order
+    masks = [each for each in directories if number_in(each, Tag.SUBFILE_TYPE, 0) == MASK]
+    if not masks and (beside := file.location.with_name(f"{file.location.name}.msk")).is_file():
+        file, order, masks = _directories(beside)
+    if not masks:
         return None
-    require_tiff(beside)
-    with gdal.reading(beside, "GTiff", GEOREF_SOURCES="NONE") as dataset:
-        mask = _Band(_File(beside, dataset), 0, False)
-    if mask.shape != file.shape[1:]:
-        raise InputError(f"{beside} is not of the size of its image. Delete it, or make it again.")
+    mask = _Band(TiffImage(file, masks[0], order, np.dtype(np.uint8), None), 0)
+    if mask.shape != image.shape[1:]:
+        raise InputError(f"The mask in {file} is not of its image's size. Make it again.")
     return mask
 
 
-def _check_length(path: Path, dataset: Any) -> None:
-    """GDAL would fail only on reaching the missing part, or take it for zeros."""
-    rows, columns = dataset.block_shapes[0]
-    last = f"{(dataset.width - 1) // columns}_{(dataset.height - 1) // rows}"
-    offset, size = (
-        int(dataset.get_tag_item(f"BLOCK_{item}_{last}", "TIFF", bidx=dataset.count) or 0)
-        for item in ("OFFSET", "SIZE")
+def _without_values(image: TiffImage, stated: str) -> Source | None:
+    """A mask from GDAL's ``NODATA_VALUES``: a number for each band, which hold only together."""
+    fills = [fill_value(word) for word in stated.split()]
+    if len(fills) != image.shape[0] or None in fills:
+        return None
+    return combined(
+        partial(_any_differs, fills), [_Band(image, n) for n in range(len(fills))], bool
     )
-    sparse = dataset.nodata is not None and dataset.profile["tiled"]
-    if offset + size > local_entry(path).size or not (size or sparse):
-        raise InputError(
-            f"{path} claims {dataset.height:,} × {dataset.width:,} pixels but ends before the last "
-            "of them: it is truncated, or its stated size is wrong."
-        )
+
+
+def _any_differs(fills: list[Any], *bands: np.ndarray) -> np.ndarray:
+    return np.any([band != fill for band, fill in zip(bands, fills, strict=True)], axis=0)
 
 
 def _geometry(dataset: Any) -> Geometry:
-    block = dataset.block_shapes[0]
     if points := gdal.control_points(dataset):
-        return Geometry(dataset.gcps[1], points=points, block=block)
+        return Geometry(dataset.gcps[1], points=points)
     if dataset.transform.is_identity and not dataset.crs:
-        return Geometry(block=block)
-    return Geometry(dataset.crs, dataset.transform, block=block)
-
-
-class _File(Source):
-    """Every band, as (band, row, column). GDAL gives complex integers as single precision."""
-
-    def __init__(self, path: Path, dataset: Any) -> None:
-        self.path, self.locations = path, (Location.of(path).url,)
-        self.shape = (dataset.count, dataset.height, dataset.width)
-        self.dtype = np.dtype(dataset.dtypes[0].replace("complex_int16", "complex64"))
-        self.token = tokenize("tiff", self.locations, local_entry(path))
-        strip = math.prod(dataset.block_shapes[0]) * self.dtype.itemsize
-        is_plain = dataset.compression is None and not dataset.profile["tiled"]
-        self.is_read_in_part = is_plain and strip > _LARGEST_STRIP
-
-    def read(self, region: Region) -> np.ndarray:
-        bands, *window = ((part.start, part.stop) for part in region)
-        require_tiff(self.path)
-        direct = {"GTIFF_DIRECT_IO": "YES"} if self.is_read_in_part else {}
-        with gdal.reading(self.path, "GTiff", settings=direct, GEOREF_SOURCES="NONE") as dataset:
-            return dataset.read([band + 1 for band in range(*bands)], window=tuple(window))
-
-
-class _Mask(Source):
-    """The mask within a file, which is 0 where there is no data."""
-
-    def __init__(self, file: _File) -> None:
-        self.path, self.locations = file.path, file.locations
-        self.shape, self.dtype = file.shape[1:], np.dtype(np.uint8)
-        self.token = tokenize(file.token, "mask")
-
-    def read(self, region: Region) -> np.ndarray:
-        require_tiff(self.path)
-        with gdal.reading(self.path, "GTiff", GEOREF_SOURCES="NONE") as dataset:
-            return dataset.read_masks(1, window=tuple((part.start, part.stop) for part in region))
+        return Geometry()
+    return Geometry(dataset.crs, dataset.transform)
 
 
 class _Band(Source):
-    """One band. Those that are stored `together` are decoded once for a task."""
+    def __init__(self, image: TiffImage, number: int) -> None:
+        self.image, self.number = image, number
+        self.shape, self.dtype, self.locations = image.shape[1:], image.dtype, image.locations
+        self.token = tokenize(image.token, number)
 
-    def __init__(self, file: _File, number: int, together: bool) -> None:
-        self.file, self.number, self.together = file, number, together
-        self.shape, self.dtype, self.locations = file.shape[1:], file.dtype, file.locations
-        self.token = tokenize(file.token, number)
+    def _in_image(self, region: Region) -> Region:
+        return slice(self.number, self.number + 1), *region
+
+    def expect(self, region: Region) -> None:
+        self.image.expect(self._in_image(region))
 
     def read(self, region: Region) -> np.ndarray:
-        return self.file.read((slice(self.number, self.number + 1), *region))[0]
+        return self.image.read(self._in_image(region))[0]
 
-    def read_sharing(self, region: Region, reading: Reading) -> np.ndarray:
-        if not self.together:
-            return self.read(region)
-        return reading.get(self.file, (slice(0, self.file.shape[0]), *region))[self.number]
+    def read_into(self, region: Region, out: np.ndarray) -> None:
+        self.image.read_into(self._in_image(region), out[None])
 
 
 _IN_ORDER = (["i", "q"], ["re", "im"], ["real", "imag"], ["real", "imaginary"])

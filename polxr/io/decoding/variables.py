@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
 from polxr.core.intake.given import current_opening
 from polxr.core.labels import WHOLE_DIMS
 from polxr.core.sources import Chunks, Region, Source, source_of, tile_shape
 from polxr.io.access.location import Location
+
+STORED = "polxr_stored"
+"""The key in a variable's encoding for the Source of its undecoded samples."""
 
 
 class VariableSource(Source):
@@ -18,7 +23,12 @@ class VariableSource(Source):
     def __init__(self, variable: xr.Variable, location: Location, token: str) -> None:
         self.variable, self.location, self.token = variable.copy(deep=False), location, token
         self.shape, self.dtype = variable.shape, variable.dtype
-        self.locations = (repr(location),)
+        self.locations = (repr(location.outermost),)
+        self.stored: Source | None = self.variable.encoding.pop(STORED, None)
+
+    def expect(self, region: Region) -> None:
+        if self.stored:
+            self.stored.expect(region)
 
     def read(self, region: Region) -> np.ndarray:
         with self.location.errors("read"):
@@ -30,6 +40,33 @@ def read_variable(variable: xr.Variable, region: Region) -> np.ndarray:
     if source := source_of(variable.data):
         return source.read(region)
     return variable[region].compute(scheduler="synchronous").values
+
+
+def lazily_indexed(values: Source | xr.Variable) -> Any:
+    """Data for a variable that xarray reads when it needs to, without Dask."""
+    return indexing.LazilyIndexedArray(_Backend(values))
+
+
+class _Backend(BackendArray):
+    def __init__(self, values: Source | xr.Variable) -> None:
+        self.shape, self.dtype, self.values = values.shape, values.dtype, values
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[int | slice, ...]) -> np.ndarray:
+        wanted = [range(size)[part] for part, size in zip(key, self.shape, strict=True)]
+        spans = [range(part, part + 1) if isinstance(part, int) else part for part in wanted]
+        region = tuple(slice(span[0], span[-1] + 1) if span else slice(0, 0) for span in spans)
+        if not all(spans):
+            block = np.empty([part.stop - part.start for part in region], self.dtype)
+        elif isinstance(self.values, xr.Variable):
+            block = read_variable(self.values, region)
+        else:
+            block = self.values.read(region)
+        steps = (0 if isinstance(part, int) else slice(None, None, part.step) for part in wanted)
+        return block[(*steps, ...)]
 
 
 def as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:

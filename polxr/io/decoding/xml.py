@@ -1,12 +1,12 @@
 """The XML that describes a product, read within limits and without namespaces."""
 
 import re
-from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from polxr.errors import InputError
 from polxr.io.access.folders import head
+from polxr.io.access.location import Location
 from polxr.io.decoding.text import optional_number, parse_number, parse_whole_number, read_text
 
 MOST_BYTES, MOST_DEPTH, MOST_ELEMENTS = 64 << 20, 64, 1_000_000
@@ -15,7 +15,7 @@ MOST_BYTES, MOST_DEPTH, MOST_ELEMENTS = 64 << 20, 64, 1_000_000
 class Node:
     """An element, whose errors name its file."""
 
-    def __init__(self, element: ElementTree.Element, path: Path) -> None:
+    def __init__(self, element: ElementTree.Element, path: Location) -> None:
         self.element, self.path = element, path
 
     def all(self, where: str) -> list["Node"]:
@@ -50,16 +50,16 @@ class Node:
         return f"{self.path}: <{self.element.tag if where == '.' else where.rpartition('/')[2]}>"
 
 
-def mentions(path: Path, text: str) -> bool:
+def mentions(path: Location, text: str) -> bool:
     """Whether the start of a file holds this ASCII text, in any usual encoding."""
     return text.encode() in head(path, 4096).replace(b"\0", b"")
 
 
-def read_xml(path: Path) -> Node:
+def read_xml(path: Location) -> Node:
     return parse_xml(read_text(path, limit=MOST_BYTES), path)
 
 
-def parse_xml(text: str, path: Path) -> Node:
+def parse_xml(text: str, path: Location) -> Node:
     text = text.lstrip()
     if re.search(r"<!(DOCTYPE|ENTITY)", text):
         raise InputError(f"{path} declares a document type or entities, which no product does.")
@@ -73,7 +73,7 @@ def parse_xml(text: str, path: Path) -> Node:
 
 
 class _Builder(ElementTree.TreeBuilder):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Location) -> None:
         super().__init__()
         self.path, self.depth, self.count = path, 0, 0
 

@@ -13,8 +13,10 @@ import xarray as xr
 from polxr.core.grid_mapping import current_transform, grid_mappings
 from polxr.core.labels import image_plane
 from polxr.core.tiles import tiles_of
+from polxr.io.access.location import Location
+from polxr.io.access.snapshots import Snapshot
 from polxr.io.decoding.variables import as_dataset, contents, identity, read_variable, tiled_dims
-from polxr.io.export.staging import Data, Format, Stamp
+from polxr.io.export.staging import Data, Format, Stamp, in_one_task
 from polxr.io.formats import netcdf
 from polxr.io.store.origin import FinishedProduct
 
@@ -105,15 +107,17 @@ def _storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(key): storable(value) for key, value in attrs.items() if key != "_FillValue"}
 
 
-def _finished(path: Path) -> FinishedProduct | None:
+def _finished(path: Location) -> FinishedProduct | None:
     record, compressed = netcdf.record_and_compression(path)
     if record is None:
         return None
-    return FinishedProduct(record, path.stat().st_mtime, compressed, partial(netcdf.read, path))
+    return FinishedProduct(
+        record, Snapshot.of(path).entry.modified, compressed, partial(netcdf.read, path)
+    )
 
 
-def _objection(path: Path) -> str | None:
+def _objection(path: Location) -> str | None:
     return None if netcdf.is_netcdf(path) else "exists and is not a netCDF file"
 
 
-FORMAT = Format("netCDF", as_dataset, _export, _finished, _objection, (".aux.xml",))
+FORMAT = Format("netCDF", as_dataset, in_one_task(_export), _finished, _objection, (".aux.xml",))

@@ -12,8 +12,10 @@ from polxr.core.geometry import geometry_of
 from polxr.core.labels import C2, CHANNELS, channels_of
 from polxr.errors import InputError
 from polxr.io.access.folders import children
+from polxr.io.access.location import Location
+from polxr.io.access.snapshots import Snapshot
 from polxr.io.decoding.band_record import FlatBand, flatten, record_of
-from polxr.io.export.staging import Data, Format, Stamp
+from polxr.io.export.staging import Data, Format, Stamp, in_one_task
 from polxr.io.formats import envi, polsarpro
 from polxr.io.formats.polsarpro import CONFIG, DUAL_MODES, IMAGE, MASK, QUAD_STEMS, RECORD
 from polxr.io.store.origin import FinishedProduct
@@ -96,14 +98,16 @@ def _write_header(
     (folder / f"{name}.bin.hdr").write_text("\n".join(lines), encoding="utf-8")
 
 
-def _finished(folder: Path) -> FinishedProduct | None:
+def _finished(folder: Location) -> FinishedProduct | None:
     if (record := polsarpro.read_record(folder)) is None:
         return None
     data = polsarpro.read(folder)  # checks that every image is whole
-    return FinishedProduct(record.content, (folder / RECORD).stat().st_mtime, False, lambda: data)
+    return FinishedProduct(
+        record.content, Snapshot.of(folder / RECORD).entry.modified, False, lambda: data
+    )
 
 
-def _objection(folder: Path) -> str | None:
+def _objection(folder: Location) -> str | None:
     files = children(folder)
     record = polsarpro.read_record(folder) if files else None
     images = {name for name in files if IMAGE.fullmatch(name)}
@@ -113,8 +117,8 @@ def _objection(folder: Path) -> str | None:
     own = {CONFIG, RECORD, "config_mapinfo.txt", ".ds_store"}
     for name in (*images, f"{MASK}.bin"):
         own |= {name, f"{name}.hdr", f"{name}.aux.xml", f"{name.removesuffix('.bin')}.hdr"}
-    strangers = sorted(path.name for path in folder.iterdir() if path.name.lower() not in own)
+    strangers = sorted(name for name in folder.listing() or () if name.lower() not in own)
     return f"also holds {strangers[0]!r}, which is not part of the product" if strangers else None
 
 
-FORMAT = Format("PolSARpro", _check, _export, _finished, _objection)
+FORMAT = Format("PolSARpro", _check, in_one_task(_export), _finished, _objection)

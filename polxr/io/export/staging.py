@@ -1,12 +1,15 @@
 """Write a format that only one process can write, with the guarantees of a store.
 
 The tiles go to a hidden store beside the target, so they are computed anywhere and can resume.
-One task then copies that store into the format, and the copy is renamed into place.
+One task then copies that store into the format, and the copy takes the target's place.
 """
 
+import contextlib
+import tempfile
 import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +18,14 @@ from dask.tokenize import tokenize
 
 import polxr
 from polxr.core.execution import run_calls
-from polxr.errors import PolxrError, StorageError, TargetExistsError
+from polxr.core.sources import source_of
+from polxr.errors import InputError, PolxrError, StorageError, TargetExistsError
+from polxr.io.access.folders import UNFINISHED
 from polxr.io.access.location import Location
+from polxr.io.access.memory import remembering
+from polxr.io.export import replacing
 from polxr.io.store import reader
+from polxr.io.store.format import ROOT
 from polxr.io.store.origin import FinishedProduct, Recipe
 from polxr.io.store.template import make_template
 from polxr.io.store.writer import StoreWriter
@@ -27,19 +35,53 @@ Stamp = Mapping[str, Any]
 """The fingerprint of the run, polxr's version and the origin, under the keys that a store uses."""
 
 
+_FEWEST_BYTES = 16 << 20  # a result smaller than this keeps its own tiles, at little cost
+
+
+@dataclass(frozen=True)
+class Job:
+    """One export, once its tiles are computed or can be."""
+
+    data: Data
+    stamp: Stamp
+    compress: bool
+    store: Location
+    """Holds `data`, unless its format computes that itself."""
+    parts: Location
+    """A folder for work of this run that a rerun can use."""
+    description: str
+    is_local: bool
+    """Whether the work is to stay in this process."""
+
+
+Export = Callable[[Path], None]
+"""Writes the product at a new path. It is sent to a worker."""
+
+
 @dataclass(frozen=True)
 class Format:
     name: str
     check: Callable[[Data], object]
     """Raises if the format cannot hold the data. Computes nothing."""
-    export: Callable[[Data, Path, Stamp, bool], None]
-    """Takes the data, a new path, a stamp to record, and whether to compress."""
-    finished: Callable[[Path], FinishedProduct | None]
-    """The product at this path, if polxr wrote it. Raises if it is not whole."""
-    objection: Callable[[Path], str | None]
-    """Why what is at this path must never be replaced."""
+    prepare: Callable[[Job], Export]
+    """Does whatever can be done in parallel."""
+    finished: Callable[[Location], FinishedProduct | None]
+    """The product at this place, if polxr wrote it. Raises if it is not whole."""
+    objection: Callable[[Location], str | None]
+    """Why what is at this place must never be replaced."""
     sidecars: tuple[str, ...] = ()
     """Suffixes of the files that other tools keep beside a product, which go stale with it."""
+    computes: bool = False
+    """Whether `prepare` can compute the tiles from their sources, without a store between."""
+
+
+def in_one_task(write: Callable[[Data, Path, Stamp, bool], None]) -> Callable[[Job], Export]:
+    """For a format that is written from the store by `write`, with a stamp and ``compress``."""
+    return lambda job: partial(_from_store, write, job.store, job.stamp, job.compress)
+
+
+def _from_store(write: Any, store: Location, stamp: Stamp, compress: bool, path: Path) -> None:
+    write(reader.read(store), path, stamp, compress)
 
 
 class ExportWriter:
@@ -57,6 +99,7 @@ class ExportWriter:
     ) -> None:
         self.target, self.form, self.overwrite, self.compress = target, form, overwrite, compress
         self.template = make_template(data, recipe=recipe)
+        self.data, self.needs_tiles = data, True
         form.check(data)
         self.run = tokenize(self.template.run, form.name, compress)
         self._work = target.beside("new")
@@ -69,16 +112,22 @@ class ExportWriter:
 
     def finished(self) -> FinishedProduct | None:
         try:
-            return self.form.finished(self.target.path) if self.target.path.exists() else None
+            with remembering():
+                return self.form.finished(self.target) if self._exists() else None
         except (PolxrError, OSError):
             return None
 
+    def _exists(self) -> bool:
+        target = self.target
+        if not target.is_local:
+            return bool(files := target.files()) and UNFINISHED not in files
+        return target.path.exists() and not (target.is_dir() and not target.listing())
+
     def check(self) -> None:
-        path = self.target.path
-        with self.target.errors("write"):
-            if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        with self.target.errors("write"), remembering():
+            if not self._exists():
                 return
-            objection = self.form.objection(path)
+            objection = self.form.objection(self.target)
         if objection:
             raise TargetExistsError(
                 f"{self.target} {objection}, so it is never overwritten. Choose another target."
@@ -89,9 +138,13 @@ class ExportWriter:
             )
 
     def start(self) -> None:
-        self._undo_half_swap()
+        replacing.undo_half_swap(self.target)
         self.check()
-        if self._tiles.is_current():  # only the copying was interrupted
+        has_sources = all(source_of(each.data) for each in self.template.variables.values())
+        is_direct = self.is_alone and self.form.computes and has_sources
+        self.needs_tiles = not is_direct or self.data.nbytes < _FEWEST_BYTES
+        self.needs_tiles |= (self.store / ROOT).entry() is not None  # which may be nearly done
+        if not self.needs_tiles or self._tiles.is_current():  # or only the copying was interrupted
             return
         try:
             self._tiles.check()
@@ -99,61 +152,69 @@ class ExportWriter:
             self._work.remove()
         self._tiles.start()
 
+    def hold(self, confirm: Callable[[], None], *, is_alone: bool) -> None:
+        """`confirm` raises if the lock is lost. Alone, it need share its reading with no other."""
+        self.confirm, self.is_alone = confirm, is_alone
+
     def finish(self) -> None:
-        if not self._tiles.is_current():
+        if self.needs_tiles and not self._tiles.is_current():
             self._tiles.finish()
-        for leftover in set(self._work.path.iterdir()) - {self.store.path}:
-            Location.of(leftover).remove()
+        job = self._job()
+        self._remove_all_but(self.store.name, job.parts.name)
         # A name of its own, since a worker of a killed run may still be writing another.
         draft = self._work / uuid.uuid4().hex
-        origin = self.template.origin.record()
-        stamp = {"run": self.run, "version": polxr.__version__, "origin": origin}
+        export = self.form.prepare(job)
+        if not self.needs_tiles and (source := self.template.sources.first_changed()):
+            self._work.remove()
+            raise InputError(f"{source} changed while {self.target} was being written from it.")
         run_calls(
             _export,
-            (self.form.export, self.store, draft, self.target, stamp, self.compress),
+            (export, draft, self.target),
             [(None, [])],
             name=f"export-{draft.name}",
             description=f"{self.target.name} as {self.form.name}",
-            local=not any(variable.chunks for variable in self.template.variables.values()),
+            local=job.is_local,
         )
-        if not draft.path.exists():
+        if not draft.files():
             raise StorageError(
                 f"{self.target} was written but is not there. Do all workers see the same "
                 "storage as this process?"
             )
+        self.confirm()
         self.check()
-        with self.target.errors("replace"):
-            self._replace(draft.path)
+        replacing.replace(self.target, draft, self.form.sidecars)
         self._work.remove()
 
-    def _replace(self, draft: Path) -> None:
-        path = self.target.path
-        try:
-            if path.is_dir():
-                path.rename(self.target.beside("old").path)
-            draft.replace(path)
-        finally:
-            self._undo_half_swap()
-        for suffix in self.form.sidecars:
-            path.with_name(path.name + suffix).unlink(missing_ok=True)
+    def _job(self) -> Job:
+        origin = self.template.origin.record()
+        with self.target.errors("write"):
+            data = reader.read(self.store) if self.needs_tiles else self.data
+        return Job(
+            data,
+            {"run": self.run, "version": polxr.__version__, "origin": origin},
+            self.compress,
+            self.store,
+            self._work / f"parts-{self.run}",
+            self.target.name,
+            is_local=not any(variable.chunks for variable in self.template.variables.values()),
+        )
 
-    def _undo_half_swap(self) -> None:
-        old = self.target.beside("old")
-        if old.path.exists():
-            # Renamed, not deleted, so that a half-deleted product is never put back.
-            with self.target.errors("restore"):
-                self._work.path.mkdir(exist_ok=True)
-                replaced = self.target.path.exists()
-                old.path.rename(
-                    self._work.path / uuid.uuid4().hex if replaced else self.target.path
-                )
+    def _remove_all_but(self, *kept: str) -> None:
+        for name in set(self._work.listing() or ()) - set(kept):
+            (self._work / name).remove()
 
 
-def _export(job: tuple[Any, ...], *_: Any) -> None:
-    export, store, draft, target, stamp, compress = job
+def _export(task: tuple[Export, Location, Location], *_: Any) -> None:
+    export, draft, target = task
     try:
         with target.errors("write"):
-            export(reader.read(store), draft.path, stamp, compress)
+            if draft.is_local:
+                export(draft.path)
+                return
+            with tempfile.TemporaryDirectory(prefix="polxr-") as folder:
+                export(path := Path(folder, draft.name))
+                replacing.upload(path, draft)
     except BaseException:
-        draft.remove()
+        with contextlib.suppress(PolxrError):
+            draft.remove()
         raise

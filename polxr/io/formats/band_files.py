@@ -1,7 +1,7 @@
 """Products with a file for each channel or element: GeoTIFFs, or raw images with ENVI headers."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -10,28 +10,30 @@ from polxr.core.geometry import Geometry, same_place
 from polxr.core.intake.band import Band
 from polxr.core.intake.bands import label_planes, polarimetric, stacked
 from polxr.core.intake.names import parse_together
+from polxr.core.intake.no_data import band_of
 from polxr.core.sources import Chunks
 from polxr.errors import InputError, MissingFileError, listed
 from polxr.io.access.folders import children
 from polxr.io.access.location import Location
+from polxr.io.access.memory import in_parallel
 from polxr.io.decoding.snap_metadata import Metadata
 from polxr.io.decoding.tiff import channel_in, is_tiff, read_tiff
 from polxr.io.formats import envi
 
 
-def recognise(location: Location) -> list[Path] | None:
+def recognise(location: Location) -> list[Location] | None:
     """The raw images in a folder, as SNAP exports a product to ENVI."""
-    files = children(location.path)
+    files = children(location)
 
-    def is_image(path: Path) -> bool:
+    def is_image(path: Location) -> bool:
         headers = (f"{path.name.lower()}.hdr", f"{path.stem.lower()}.hdr")
         return path.suffix.lower() in envi.SUFFIXES and any(name in files for name in headers)
 
-    images = [path for found in sets_in(location.path, is_image).values() for path in found]
+    images = [path for found in sets_in(location, is_image).values() for path in found]
     return images if len(images) > 1 else None
 
 
-def read(paths: list[Path], *, chunks: Chunks = None) -> xr.DataArray:
+def read(paths: list[Location], *, chunks: Chunks = None) -> xr.DataArray:
     folder = paths[0].parent
     bands = polarimetric([envi.band_in(path)[0] for path in paths], folder, wanted=True)
     if not (names := {band.name for band in bands}):
@@ -39,30 +41,42 @@ def read(paths: list[Path], *, chunks: Chunks = None) -> xr.DataArray:
     return from_files({path.stem: path for path in paths if path.stem in names}, folder, chunks)
 
 
-def read_mapping(files: Mapping[Any, Any], *, chunks: Chunks = None) -> xr.DataArray:
-    """Channels or elements from the files given for them."""
-    if not files:
+def read_mapping(
+    found: tuple[Mapping[str, Location], Mapping[str, Mapping[str, Any]]], *, chunks: Chunks = None
+) -> xr.DataArray:
+    """Channels or elements from the files given for them, and what a catalogue says of each."""
+    paths, stated = found
+    if not paths:
         raise InputError("Give at least one channel, as in {'HH': path}.")
-    paths = {str(name): Location.of(place).path for name, place in files.items()}
-    if missing := [str(path) for path in paths.values() if not path.is_file()]:
-        raise MissingFileError(f"There is no file {listed(missing)}.")
-    return from_files(paths, "the mapping given", chunks)
+    entries = in_parallel(Location.entry, paths.values())
+    if missing := [path for path, entry in zip(paths.values(), entries, strict=True) if not entry]:
+        raise MissingFileError(f"There is no file {listed(map(str, missing))}.")
+    return from_files(paths, "the mapping given", chunks, stated)
 
 
-def sets_in(folder: Path, is_image: Callable[[Path], bool]) -> dict[str, list[Path]]:
+def sets_in(folder: Location, is_image: Callable[[Location], bool]) -> dict[str, list[Location]]:
     """The images of a folder, in sets whose names differ only in the channel or element."""
     paths = [path for path in children(folder).values() if path.is_file()]
-    sets: dict[str, list[Path]] = {}
+    sets: dict[str, list[Location]] = {}
     for path, name in zip(paths, parse_together(path.stem for path in paths), strict=True):
         if name and is_image(path):
             sets.setdefault(name.rest, []).append(path)
     return sets
 
 
-def from_files(paths: Mapping[str, Path], where: object, chunks: Chunks) -> xr.DataArray:
-    """One array from the file of each name, such as ``HH`` or ``T12_real``."""
+def from_files(
+    paths: Mapping[str, Location],
+    where: object,
+    chunks: Chunks,
+    stated: Mapping[str, Mapping[str, Any]] | None = None,
+) -> xr.DataArray:
+    """One array from the file of each name, such as ``HH`` or ``T12_real``.
+
+    `stated` has attributes such as ``nodata`` for some names. They count where a file is silent.
+    """
+    in_parallel(Location.entry, [path for path in paths.values() if path.is_remote])
     bands: list[Band] = []
-    places: dict[Path, Geometry] = {}
+    places: dict[Location, Geometry] = {}
     metadata = Metadata()
     for name, path in paths.items():
         if is_tiff(path):
@@ -72,10 +86,20 @@ def from_files(paths: Mapping[str, Path], where: object, chunks: Chunks) -> xr.D
         else:
             band, places[path] = envi.band_in(path)
             bands.append(band.renamed(name))
-    planes = stacked(bands, where)
+    planes = stacked([_completed(band, (stated or {}).get(band.name)) for band in bands], where)
     (first, geometry), *others = places.items()
     for path, other in others:
         if not same_place(geometry, other):
             raise InputError(f"{first} and {path.name} are not on one grid, or not in one CRS.")
     attrs = metadata.attrs((band.name for band in bands), on_map=geometry.transform is not None)
     return label_planes(planes, geometry, chunks=chunks, attrs=attrs)
+
+
+def _completed(band: Band, attrs: Mapping[str, Any] | None) -> Band:
+    if not attrs:
+        return band
+    told = band_of(band.name, band.image, attrs)
+    if (band.scale, band.offset) == (1, 0):
+        band = replace(band, scale=told.scale, offset=told.offset)
+    fill = told.fill if band.fill is None else band.fill
+    return replace(band, fill=fill, stated_units=band.stated_units or told.stated_units)

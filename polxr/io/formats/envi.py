@@ -9,7 +9,6 @@ import uuid
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,16 +37,16 @@ _PLACEHOLDER = [1, 1, 0, 0, 1, 1]
 
 @dataclass(frozen=True)
 class Header:
-    path: Path
+    path: Location
     shape: tuple[int, int]
     dtype: np.dtype
     offset: int
     fields: dict[str, str]
 
-    def image(self, path: Path) -> RawImage:
+    def image(self, path: Location) -> RawImage:
         return RawImage(path, self.shape, self.dtype, self.offset)
 
-    def band(self, name: str, path: Path) -> Band:
+    def band(self, name: str, path: Location) -> Band:
         fill = fill_value(self.fields.get("data ignore value"))
         gain, *_ = self.numbers("data gain values") or [1]
         offset, *_ = self.numbers("data offset values") or [0]
@@ -65,9 +64,9 @@ class Header:
         return [parse_number(item, what) for item in self.items(key)[part]]
 
 
-def recognise(location: Location) -> Path | None:
+def recognise(location: Location) -> Location | None:
     """One raw image with its header, such as a map of classes."""
-    path = location.path
+    path = location
     if path.suffix.lower() == ".hdr":
         files = children(path.parent)
         images = [files.get(f"{path.stem.lower()}{suffix}") for suffix in SUFFIXES]
@@ -76,25 +75,25 @@ def recognise(location: Location) -> Path | None:
     return path if is_image and header_of(path) else None
 
 
-def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
+def read(path: Location, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
     band, geometry = band_in(path)
     return label_images([band], geometry, path, chunks=chunks)
 
 
-def band_in(path: Path) -> tuple[Band, Geometry]:
+def band_in(path: Location) -> tuple[Band, Geometry]:
     if (header := header_of(path)) is None:
         raise InputError(f"{path} is neither a GeoTIFF nor a raw image with an ENVI header.")
     return header.band(path.stem, path), geometry_in(header)
 
 
-def header_of(image: Path, files: Mapping[str, Path] | None = None) -> Header | None:
+def header_of(image: Location, files: Mapping[str, Location] | None = None) -> Header | None:
     """The header beside an image, under either usual name. `files` lists their folder."""
     files = children(image.parent) if files is None else files
     path = files.get(f"{image.name.lower()}.hdr") or files.get(f"{image.stem.lower()}.hdr")
     return read_header(path) if path else None
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Location) -> Header:
     """The header of a one-band image."""
     fields = _fields(read_text(path, limit=1 << 20), path)
 
@@ -189,7 +188,7 @@ def map_fields(geometry: Geometry) -> dict[str, str]:
         image.open(driver="ENVI", crs=geometry.crs, transform=geometry.transform, **size).close()
         written = _fields(bytes(header.getbuffer()).decode(), "GDAL's header")
     fields = {key: written[key] for key in _MAP_FIELDS if key in written}
-    again = geometry_in(Header(Path(header.name), (2, 2), np.dtype("u1"), 0, fields))
+    again = geometry_in(Header(Location(header.name), (2, 2), np.dtype("u1"), 0, fields))
     if not same_place(geometry, Geometry(geometry.crs, again.transform)):
         raise InputError("An ENVI header cannot describe this grid. Write GeoTIFF or Zarr instead.")
     return fields

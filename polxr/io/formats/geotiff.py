@@ -1,7 +1,6 @@
 """GeoTIFF products: one file with named bands, or one file for each channel or element."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import xarray as xr
 
@@ -17,9 +16,9 @@ from polxr.io.decoding.tiff import Tiff, is_tiff, named_bands, read_tiff
 from polxr.io.formats.band_files import from_files, sets_in
 
 
-def recognise(location: Location) -> Path | list[Path] | None:
+def recognise(location: Location) -> Location | list[Location] | None:
     """One file, or the files in a folder whose names differ only in the channel."""
-    path = location.path
+    path = location
     if not path.is_dir():
         return path if is_tiff(path) else None
     sets = sets_in(path, _is_image)
@@ -38,7 +37,7 @@ def recognise(location: Location) -> Path | list[Path] | None:
 
 
 def read(
-    found: Path | list[Path], *, chunks: Chunks = None, bands: Sequence[str] | None = None
+    found: Location | list[Location], *, chunks: Chunks = None, bands: Sequence[str] | None = None
 ) -> xr.DataArray | xr.Dataset:
     if isinstance(found, list):
         if bands is not None:
@@ -70,11 +69,12 @@ def _labelled(tiff: Tiff, names: Sequence[str], chunks: Chunks) -> xr.DataArray 
     return data
 
 
-def _is_image(path: Path) -> bool:
-    return path.suffix.lower() in (".tif", ".tiff", ".gtif", ".cog") and is_tiff(path)
+def _is_image(path: Location) -> bool:
+    is_named_so = path.suffix.lower() in (".tif", ".tiff", ".gtif", ".cog")
+    return is_named_so and (not path.is_local or is_tiff(path))  # a bucket may hold thousands
 
 
-def _set_of(tiff: Tiff) -> list[Path]:
+def _set_of(tiff: Tiff) -> list[Location]:
     """The files of the product, if this file holds just one of its channels or elements."""
     name = parse(tiff.path.stem)
     inside = {found.label for band in tiff.bands if (found := parse(band.name))}

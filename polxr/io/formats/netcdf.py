@@ -3,7 +3,6 @@
 import contextlib
 import json
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -13,10 +12,12 @@ from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.intake.interpreting import from_variables
 from polxr.core.labels import label_index
 from polxr.core.sources import Chunks, lazy
-from polxr.errors import InputError, import_extra
+from polxr.errors import InputError
 from polxr.io.access.folders import CLASSIC_NETCDF, HDF5, head, only_file
-from polxr.io.access.location import Location, local_entry
+from polxr.io.access.location import Location
+from polxr.io.access.source_states import noted
 from polxr.io.decoding.foreign import MOST_GROUPS, checked_group, open_group
+from polxr.io.decoding.netcdf_variables import open_undecoded
 from polxr.io.decoding.text import fill_value
 from polxr.io.decoding.variables import (
     VariableSource,
@@ -30,27 +31,26 @@ VERSION = 1
 MARK = "polxr"
 
 
-def is_netcdf(path: Path) -> bool:
+def is_netcdf(path: Location) -> bool:
     return head(path).startswith((HDF5, *CLASSIC_NETCDF))
 
 
-def recognise(location: Location) -> Path | None:
-    return only_file(location.path, is_netcdf, "netCDF files")
+def recognise(location: Location) -> Location | None:
+    return only_file(location, is_netcdf, "netCDF files")
 
 
 def read(
-    path: Path, *, chunks: Chunks = None, group: str | None = None
+    path: Location, *, chunks: Chunks = None, group: str | None = None
 ) -> xr.DataArray | xr.Dataset:
-    location, group = Location.of(path), checked_group(group)
-    token = tokenize("netcdf", location.url, local_entry(path), *filter(None, [group]))
+    token = tokenize("netcdf", noted(path), group := checked_group(group))
 
     def source(name: Any, variable: xr.Variable) -> VariableSource:
-        return VariableSource(variable, location, tokenize(token, name))
+        return VariableSource(variable, path, tokenize(token, name))
 
     with contextlib.ExitStack() as files:
 
         def opener(**options: Any) -> xr.Dataset:
-            return files.enter_context(_open(path, **options))
+            return files.enter_context(open_undecoded(path, **options))
 
         stored = opener(decode_cf=False, create_default_indexes=False)
         mark = None if group else _mark(path, stored)
@@ -80,11 +80,13 @@ def read(
     return from_variables(dataset, path) if mark is None else as_written(dataset, mark)
 
 
-def _groups_in(path: Path) -> list[str]:
+def _groups_in(path: Location) -> list[str]:
     """The groups that hold arrays."""
     if not head(path).startswith(HDF5):
         return []
     import h5py
+
+    from polxr.io.decoding.hdf5 import open_hdf5
 
     found: dict[str, None] = {}
 
@@ -93,30 +95,19 @@ def _groups_in(path: Path) -> list[str]:
             found[name.rpartition("/")[0]] = None
         return len(found) >= MOST_GROUPS or None
 
-    with Location.of(path).errors("read"), h5py.File(path) as file:
+    with path.errors("read"), open_hdf5(path) as file:
         file.visititems(visit)
     return list(found)
 
 
-def record_and_compression(path: Path) -> tuple[dict[str, Any] | None, bool]:
+def record_and_compression(path: Location) -> tuple[dict[str, Any] | None, bool]:
     """polxr's record, if the file is as polxr wrote it, and whether its images are compressed."""
-    with _open(path, decode_cf=False) as stored:
+    with open_undecoded(path) as stored:
         compressed = any(variable.encoding.get("zlib") for variable in stored.variables.values())
         return _mark(path, stored), compressed
 
 
-def _open(path: Path, **decoding: Any) -> xr.Dataset:
-    options: dict[str, Any] = {"engine": "h5netcdf", "phony_dims": "sort"}
-    if head(path).startswith(CLASSIC_NETCDF):
-        import_extra("scipy", extra="netcdf3", purpose="Reading netCDF 3")
-        options = {"engine": "scipy"}
-    try:
-        return xr.open_dataset(path, cache=False, **options, **decoding)
-    except (ValueError, LookupError, TypeError, OSError) as error:
-        raise InputError(f"{path} is damaged, or is not netCDF: {error}") from error
-
-
-def _mark(path: Path, dataset: xr.Dataset) -> dict[str, Any] | None:
+def _mark(path: Location, dataset: xr.Dataset) -> dict[str, Any] | None:
     if MARK not in dataset.attrs:
         return None
     try:
@@ -151,7 +142,7 @@ def coded(dataset: xr.Dataset) -> list[str]:
     ]
 
 
-def _decoded(stored: xr.Dataset, mark: dict[str, Any], path: Path) -> xr.Dataset:
+def _decoded(stored: xr.Dataset, mark: dict[str, Any], path: Location) -> xr.Dataset:
     """polxr's own file, without the attributes that writing it added."""
     stored.attrs = {key: value for key, value in stored.attrs.items() if key not in mark["added"]}
     try:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -17,7 +16,7 @@ from polxr.core.intake.samples import Masked
 from polxr.core.labels import C2, CHANNELS, element_labels
 from polxr.core.sources import Chunks, Stack
 from polxr.errors import InputError, MissingFileError, listed
-from polxr.io.access.folders import children
+from polxr.io.access.folders import UNFINISHED, children
 from polxr.io.access.location import Location
 from polxr.io.decoding.band_record import Record
 from polxr.io.decoding.raw import RawImage
@@ -38,9 +37,9 @@ DUAL_MODES = {
 QUAD_STEMS = {label: stem.lower() for stem, label in S2.items()}
 
 
-def recognise(location: Location) -> Path | None:
+def recognise(location: Location) -> Location | None:
     """The folder of images that `location` is, or is a part of."""
-    path = location.path
+    path = location
     folder = path if path.is_dir() else path.parent
     name = path.name.lower()
     if not (path == folder or name.endswith((".bin", ".hdr")) or name in (CONFIG, RECORD)):
@@ -54,13 +53,16 @@ def recognise(location: Location) -> Path | None:
 
 
 def read(
-    folder: Path, *, chunks: Chunks = None, shape: Sequence[int] | str | None = None
+    folder: Location, *, chunks: Chunks = None, shape: Sequence[int] | str | None = None
 ) -> xr.DataArray | xr.Dataset:
-    files = children(folder)
+    if (folder / UNFINISHED).is_file():
+        raise InputError(f"{folder} is unfinished. Running the same command again finishes it.")
+    record = read_record(folder)
+    files = children(folder, (f"{name}.bin" for name in record.bands) if record else ())
     config = read_config(files[CONFIG]) if CONFIG in files else {}
     present = _images(files)
     masked = bool(present) and f"{MASK}.bin" in files
-    record = None if masked else read_record(folder)
+    record = None if masked else record
     stems = {name: name for name in record.bands} if record else _stems(folder, present, config)
     if missing := [f"{stem}.bin" for stem in stems.values() if f"{stem}.bin".lower() not in files]:
         raise MissingFileError(f"{folder} lacks {listed(missing)}.")
@@ -91,26 +93,26 @@ def read(
     return label_planes(planes, geometry, chunks=chunks, attrs=attrs)
 
 
-def _planes(bands: Sequence[Band], folder: Path) -> Planes:
+def _planes(bands: Sequence[Band], folder: Location) -> Planes:
     if bands[0].image.dtype.kind == "c":  # read straight into place
         stack = Stack([band.values(keep_zero=True) for band in bands])
         return Planes(stack, [band.name for band in bands], {})
     return stacked(bands, folder)
 
 
-def _snap_metadata(files: Mapping[str, Path]) -> Metadata:
+def _snap_metadata(files: Mapping[str, Location]) -> Metadata:
     path = files.get(SNAP_METADATA)
     if path is None or not mentions(path, "Abstracted_Metadata"):
         return Metadata()
     return Metadata.of_polsarpro_export(read_xml(path))
 
 
-def read_record(folder: Path) -> Record | None:
+def read_record(folder: Location) -> Record | None:
     path = folder / RECORD
     return Record(read_text(path, limit=64 << 20), path) if path.is_file() else None
 
 
-def read_config(path: Path) -> dict[str, str]:
+def read_config(path: Location) -> dict[str, str]:
     """Names and values on lines of their own, with lines of dashes between the pairs."""
     text = read_text(path, limit=1 << 16).lower()
     found = re.findall(r"\b(nrow|ncol|polartype)[ \t]*[\n=: \t]\s*(\S[^\n]*)", text)
@@ -126,7 +128,7 @@ def _images(files: Collection[str]) -> set[str]:
     return {name.removesuffix(".bin") for name in files if IMAGE.fullmatch(name)}
 
 
-def _stems(folder: Path, present: set[str], config: dict[str, str]) -> dict[str, str]:
+def _stems(folder: Location, present: set[str], config: dict[str, str]) -> dict[str, str]:
     """The file stem of each label."""
     letters = {stem[0] for stem in present}
     if len(letters) > 1:
@@ -158,14 +160,14 @@ def _channel_stems(present: set[str]) -> dict[str, str]:
     return QUAD_STEMS
 
 
-def _band(label: str, path: Path, header: envi.Header | None, shape: tuple[int, int]) -> Band:
+def _band(label: str, path: Location, header: envi.Header | None, shape: tuple[int, int]) -> Band:
     if header:
         return header.band(label, path)
     usual = "<c8" if path.stem.upper() in S2 else "<f4"
     return Band(label, RawImage(path, shape, np.dtype(usual)))
 
 
-def _check_types(folder: Path, bands: Sequence[Band]) -> None:
+def _check_types(folder: Location, bands: Sequence[Band]) -> None:
     for band in bands:
         if (band.image.dtype.kind == "c") != (band.name in CHANNELS):
             kind = "complex" if band.name in CHANNELS else "real"
@@ -173,7 +175,7 @@ def _check_types(folder: Path, bands: Sequence[Band]) -> None:
 
 
 def _shape(
-    folder: Path,
+    folder: Location,
     config: dict[str, str],
     headers: Sequence[envi.Header],
     given: Sequence[int] | str | None,

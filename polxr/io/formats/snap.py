@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -16,7 +15,7 @@ from polxr.core.intake.no_data import band_of
 from polxr.core.intake.samples import with_sign
 from polxr.core.sources import Chunks, Source, whole
 from polxr.errors import InputError, MissingFileError
-from polxr.io.access.folders import children, member, members, only_file
+from polxr.io.access.folders import member, members, only_file
 from polxr.io.access.location import Location
 from polxr.io.decoding.snap_metadata import Metadata, described_band, map_geometry
 from polxr.io.decoding.xml import Node, mentions, read_xml
@@ -32,23 +31,23 @@ class _TiePoints(NamedTuple):
     step: tuple[float, float]
 
 
-def recognise(location: Location) -> Path | None:
+def recognise(location: Location) -> Location | None:
     """The .dim file that `location` is, holds, or is the data of."""
-    path = location.path
+    path = location
     is_part = path.is_dir() or path.suffix.lower() in (".img", ".hdr")
     for folder in (path, path.parent) if is_part else ():
         if folder.suffix.lower() == ".data":
-            if document := children(folder.parent).get(f"{folder.stem.lower()}.dim"):
+            if document := member(folder.parent, f"{folder.stem}.dim"):
                 return document
             raise MissingFileError(f"{folder} needs {folder.stem}.dim beside it.")
     return only_file(path, _is_document, "BEAM-DIMAP products")
 
 
-def _is_document(path: Path) -> bool:
+def _is_document(path: Location) -> bool:
     return path.suffix.lower() in (".dim", ".xml") and mentions(path, "BEAM-")
 
 
-def read(path: Path, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
+def read(path: Location, *, chunks: Chunks = None) -> xr.DataArray | xr.Dataset:
     document = read_xml(path)
     files = {
         file.text("BAND_INDEX"): link.attribute("href")
@@ -84,12 +83,12 @@ def _band(info: Node, reference: str) -> Band:
     return described_band(info, image)
 
 
-def _image(document: Path, reference: str) -> Source:
+def _image(document: Location, reference: str) -> Source:
     header, image = _header_and_image(document, reference)
     return header.image(image)
 
 
-def _header_and_image(document: Path, reference: str) -> tuple[envi.Header, Path]:
+def _header_and_image(document: Location, reference: str) -> tuple[envi.Header, Location]:
     """A renamed product still names its old folder, so its own is first."""
     member(document.parent, reference)  # refuses one that leads outside
     inner = reference.replace("\\", "/").partition("/")[2]
@@ -144,7 +143,7 @@ def is_export(stored: xr.Dataset) -> bool:
 
 
 def read_export(
-    stored: xr.Dataset, source: Callable[[Any, xr.Variable], Source], path: Path, chunks: Chunks
+    stored: xr.Dataset, source: Callable[[Any, xr.Variable], Source], path: Location, chunks: Chunks
 ) -> xr.DataArray | xr.Dataset:
     """`stored` is not decoded, since xarray would take a zero in I or Q alone for fill."""
     images = {name: array for name, array in stored.data_vars.items() if array.ndim == 2}
@@ -190,7 +189,7 @@ def _pixel_points(images: Mapping[Any, xr.DataArray], image: xr.DataArray) -> li
     ]
 
 
-def _export_on_map(stored: xr.Dataset, image: xr.DataArray, path: Path) -> Geometry | None:
+def _export_on_map(stored: xr.Dataset, image: xr.DataArray, path: Location) -> Geometry | None:
     crs = stored["crs"].attrs if "crs" in stored else {}
     stated = map_geometry(crs["wkt"], crs["i2m"], path) if {"wkt", "i2m"} <= set(crs) else None
     axes = [image[dim].values.astype(float) for dim in image.dims if dim in image.coords]

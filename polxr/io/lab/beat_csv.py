@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,12 +37,12 @@ class _Column(NamedTuple):
     values: np.ndarray
 
 
-def recognise(location: Location) -> Path | list[Path] | None:
+def recognise(location: Location) -> Location | list[Location] | None:
     return scan_folder.files_of(location, r"\.[ct]sv", alone=r"\.([ct]sv|txt)")
 
 
 def read(
-    found: Path | list[Path],
+    found: Location | list[Location],
     *,
     chunks: Chunks = None,
     columns: Sequence[str] | None = None,
@@ -63,7 +62,7 @@ def read(
 
 
 def _load(
-    columns: Sequence[str] | None, decimal: str | None, skip: int, path: Path
+    columns: Sequence[str] | None, decimal: str | None, skip: int, path: Location
 ) -> xr.DataArray:
     table = parse_table(read_text(path, limit=_LIMIT), str(path), decimal=decimal, skip=skip)
     named = _headed(table, path) if columns is None else _renamed(table, columns, path)
@@ -80,7 +79,7 @@ def _load(
     return records
 
 
-def _headed(table: Table, path: Path) -> list[_Column]:
+def _headed(table: Table, path: Location) -> list[_Column]:
     """Columns named by the last line of headings, or the one before if that holds their units."""
     count = table.values.shape[1]
     *_, names, units = [[""] * count, [""] * count, *table.headings]
@@ -100,7 +99,7 @@ def _are_units(cells: list[str]) -> bool:
     return marked or any(_UNIT.fullmatch(word) or word == "counts" for word in words)
 
 
-def _renamed(table: Table, names: Sequence[str], path: Path) -> list[_Column]:
+def _renamed(table: Table, names: Sequence[str], path: Location) -> list[_Column]:
     if len(names) != table.values.shape[1]:
         raise InputError(f"{path} has {table.values.shape[1]} columns, but {len(names)} are named.")
     pairs = zip(names, table.values.T, strict=True)
@@ -114,7 +113,7 @@ def _column(heading: str, unit: str, values: np.ndarray) -> _Column:
     return _Column(heading, unit.strip("()[] ").lower(), values)
 
 
-def _is_counter(column: _Column, path: Path) -> bool:
+def _is_counter(column: _Column, path: Location) -> bool:
     if not _INDEX.fullmatch(column.name.lower()):
         return False
     if not np.array_equal(column.values, column.values[0] + np.arange(len(column.values))):
@@ -125,7 +124,7 @@ def _is_counter(column: _Column, path: Path) -> bool:
     return True
 
 
-def _scale(column: _Column, base: str, path: Path) -> float:
+def _scale(column: _Column, base: str, path: Location) -> float:
     """The factor to seconds or volts. A signal may be in any other unit, such as counts."""
     parts = _UNIT.fullmatch(column.unit)
     if parts and parts[2][0] == base:
@@ -139,7 +138,7 @@ def _scale(column: _Column, base: str, path: Path) -> float:
     return 1.0
 
 
-def _records(signals: list[_Column], path: Path) -> xr.DataArray:
+def _records(signals: list[_Column], path: Location) -> xr.DataArray:
     channels = _paired(signals, path)
     if not channels:
         raise InputError(f"{path} has no column of samples.")
@@ -153,7 +152,7 @@ def _records(signals: list[_Column], path: Path) -> xr.DataArray:
     return records.squeeze(dim, drop=True) if (dim, len(labels)) == ("channel", 1) else records
 
 
-def _paired(signals: list[_Column], path: Path) -> dict[str, np.ndarray]:
+def _paired(signals: list[_Column], path: Location) -> dict[str, np.ndarray]:
     """Each channel's samples by name: real, or complex from its I and Q columns."""
     parts: dict[str, dict[str, np.ndarray]] = {}
     for column in signals:

@@ -4,7 +4,6 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,12 @@ from dask.tokenize import tokenize
 from polxr.core.labels import label_index
 from polxr.core.sources import Chunks, Region, Source, lazy, shape_of, tile_shape
 from polxr.errors import InputError
-from polxr.io.access.location import Location, local_entry
+from polxr.io.access.location import Location
+from polxr.io.access.memory import in_parallel, remembering
+from polxr.io.access.source_states import note_file
+from polxr.io.access.storage import changed
 
-Load = Callable[[Path], xr.DataArray]
+Load = Callable[[Location], xr.DataArray]
 Step = float | Mapping[str, float] | None
 
 _FIELD = re.compile(r"([+-]?[0-9]+(?:[.,][0-9]+)?|(?<![A-Za-z])[HVhv]{2}(?![A-Za-z]))")
@@ -25,17 +27,19 @@ _FILES_IN_A_TILE = 256
 
 def files_of(
     location: Location, suffix: str, *, alone: str | None = None
-) -> Path | list[Path] | None:
+) -> Location | list[Location] | None:
     """The file, or a folder's numbered files, if the suffix matches: `alone` for a single file."""
-    path = location.path
+    path = location
     if not path.is_dir():
         return path if re.fullmatch(alone or suffix, path.suffix, re.IGNORECASE) else None
-    names = (file for file in sorted(path.iterdir()) if not file.name.startswith("."))
+    names = (path / name for name in sorted(path.listing() or ()) if not name.startswith("."))
     files = [file for file in names if re.fullmatch(suffix, file.suffix, re.IGNORECASE)]
     return files if sum(bool(_FIELD.search(file.stem)) for file in files) > 1 else None
 
 
-def open_files(found: Path | list[Path], load: Load, *, step: Step, chunks: Chunks) -> xr.DataArray:
+def open_files(
+    found: Location | list[Location], load: Load, *, step: Step, chunks: Chunks
+) -> xr.DataArray:
     """What `load` reads from a file, or from each of a scan's with ``azimuth`` and ``range`` added.
 
     `step` is the metres to one unit of the numbers in the names. An absent file is NaN.
@@ -56,7 +60,7 @@ def open_files(found: Path | list[Path], load: Load, *, step: Step, chunks: Chun
     return stacked.transpose(*[dim for dim in dims if dim == "pol"], ..., *scanned)
 
 
-def _arranged(files: list[Path]) -> tuple[dict[str, list[Any]], np.ndarray]:
+def _arranged(files: list[Location]) -> tuple[dict[str, list[Any]], np.ndarray]:
     """The labels along each dimension that the names vary in, and the file at each place."""
     parts = [_FIELD.split(file.stem) for file in files]
     for file, pieces in zip(files, parts, strict=True):
@@ -92,7 +96,7 @@ def _numbers(texts: tuple[str, ...], before: str) -> list[float]:
 
 
 def _table(
-    files: list[Path], places: dict[str, list[Any]]
+    files: list[Location], places: dict[str, list[Any]]
 ) -> tuple[dict[str, list[Any]], np.ndarray]:
     axes = {dim: sorted(set(labels)) for dim, labels in places.items()}
     shape = [len(labels) for labels in axes.values()]
@@ -129,8 +133,12 @@ class _Files(Source):
         self.table, self.load, self.first = table, load, first
         self.shape, self.dtype = (*table.shape, *first.shape), first.dtype
         files = [file for file in table.flat if file is not None]
-        self.locations = tuple(map(str, files))
-        versions = [file and (str(file), *local_entry(file)) for file in table.flat]
+        self.locations = tuple(dict.fromkeys(repr(file.outermost) for file in files))
+        look = in_parallel if files[0].is_remote else map
+        self.entries = dict(zip(files, look(Location.entry, files), strict=True))
+        for file in files if files[0].is_remote else ():
+            note_file(file)
+        versions = [file and (file.identity, self.entries[file]) for file in table.flat]
         self.token = tokenize(load, table.shape, repr(versions))
 
     def read(self, region: Region) -> np.ndarray:
@@ -143,8 +151,11 @@ class _Files(Source):
                 out[place] = self._like_first(files[place])[inner]
         return out
 
-    def _like_first(self, file: Path) -> np.ndarray:
-        data, first = self.load(file), self.first
+    def _like_first(self, file: Location) -> np.ndarray:
+        with remembering():
+            if file.is_remote and file.entry() != self.entries[file]:
+                raise changed(file)
+            data, first = self.load(file), self.first
         alike = data.sizes == first.sizes and data.dtype == first.dtype
         if not (alike and all(_same(data[dim].values, first[dim].values) for dim in first.dims)):
             raise InputError(

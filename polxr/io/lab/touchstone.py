@@ -4,7 +4,6 @@ import io
 import re
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,12 +21,12 @@ Channels = str | Mapping[str, str] | None
 _LIMIT = 256 << 20
 
 
-def recognise(location: Location) -> Path | list[Path] | None:
+def recognise(location: Location) -> Location | list[Location] | None:
     return scan_folder.files_of(location, r"\.(s[0-9]+p|ts)")
 
 
 def read(
-    found: Path | list[Path],
+    found: Location | list[Location],
     *,
     chunks: Chunks = None,
     channels: Channels = None,
@@ -48,7 +47,7 @@ def read(
     return scan_folder.open_files(found, partial(_load, channels), step=step, chunks=chunks)
 
 
-def _load(channels: Channels, path: Path) -> xr.DataArray:
+def _load(channels: Channels, path: Location) -> xr.DataArray:
     parsed = _parsed(path)
     ports = range(1, parsed.rank + 1)
     gap = "_" * (parsed.rank > 9)
@@ -84,7 +83,7 @@ def _plain(text: str) -> str:
     return text
 
 
-def _parsed(path: Path) -> Any:
+def _parsed(path: Location) -> Any:
     # Not skrf.Network, which first tries to unpickle the file.
     library = import_extra("skrf.io.touchstone", extra="touchstone", purpose="Reading Touchstone")
     text = io.StringIO(_plain(read_text(path, limit=_LIMIT)))

@@ -5,7 +5,6 @@ Through h5py: GDAL's HDF5 driver opens no scalar dataset, and finds no CRS or tr
 
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Literal
 
 import h5py
@@ -21,10 +20,10 @@ from polxr.core.intake.names import calibration_in
 from polxr.core.intake.samples import Trimmed
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Source, Stack
-from polxr.errors import InputError, listed
+from polxr.errors import InputError, PolxrError, listed
 from polxr.io.access.folders import only_file
 from polxr.io.access.location import Location
-from polxr.io.decoding.hdf5 import Hdf5Array
+from polxr.io.decoding.hdf5 import Hdf5Array, block_of, is_hdf5, open_hdf5
 from polxr.io.decoding.text import fill_value, optional_number, utc_time
 from polxr.io.missions.nisar_masks import within_mask, without_exceptions
 
@@ -32,28 +31,30 @@ from polxr.io.missions.nisar_masks import within_mask, without_exceptions
 _IMAGES = ("RSLC/swaths", "SLC/swaths", "GSLC/grids", "GCOV/grids")
 
 
-def recognise(location: Location) -> Path | None:
-    return only_file(location.path, _is_product, "NISAR products")
+def recognise(location: Location) -> Location | None:
+    return only_file(location, _is_product, "NISAR products")
 
 
-def _is_product(path: Path) -> bool:
-    if not h5py.is_hdf5(path):
+def _is_product(path: Location) -> bool:
+    if not is_hdf5(path):
         return False
     try:
-        with h5py.File(path) as file:
+        with open_hdf5(path) as file:
             return "science/LSAR" in file or "science/SSAR" in file
+    except PolxrError:
+        raise
     except OSError as error:
         raise InputError(f"{path} is damaged: {error}") from error
 
 
 def read(
-    path: Path,
+    path: Location,
     *,
     chunks: Chunks = None,
     frequency: Literal["A", "B"] | None = None,
     band: Literal["L", "S"] | None = None,
 ) -> xr.DataArray:
-    with h5py.File(path) as file:
+    with open_hdf5(path) as file:
         group = _group(file, path, band, frequency)
         try:
             stack, labels, attrs = _stack(path, group)
@@ -66,11 +67,11 @@ def read(
         except KeyError as error:
             raise InputError(f"{path} is incomplete in {group.name}: {error.args[0]}") from error
         first = next(group[name] for name in group if _is_image(group, name))
-        geometry = replace(geometry, block=first.chunks)
+        geometry = replace(geometry, block=block_of(first))
         return labelled_image(stack, labels, geometry, chunks=chunks, attrs=attrs)
 
 
-def _group(file: h5py.File, path: Path, band: str | None, frequency: str | None) -> h5py.Group:
+def _group(file: h5py.File, path: Location, band: str | None, frequency: str | None) -> h5py.Group:
     """The group of images that is asked for, or the first there is."""
     found = {
         (radar, letter): file[name]
@@ -97,7 +98,7 @@ def _is_image(group: h5py.Group, name: str) -> bool:
     return bool(re.fullmatch(r"([HVRL][HV]){1,2}", name)) and getattr(group[name], "ndim", 0) == 2
 
 
-def _stack(path: Path, group: h5py.Group) -> tuple[Source, list[str], dict[str, Any]]:
+def _stack(path: Location, group: h5py.Group) -> tuple[Source, list[str], dict[str, Any]]:
     """The images that are there, whatever the product's list of polarisations says."""
     images = {name: Hdf5Array(path, group[name]) for name in group if _is_image(group, name)}
     if not images:
@@ -120,7 +121,7 @@ def _fill(dataset: h5py.Dataset) -> float | None:
 
 
 def _in_radar_geometry(
-    path: Path, group: h5py.Group, stack: Source
+    path: Location, group: h5py.Group, stack: Source
 ) -> tuple[Source, Geometry, dict[str, Any]]:
     rows, columns = stack.shape[1:]
     names = [name for name in group if name.startswith("validSamplesSubSwath")]
@@ -161,7 +162,7 @@ def _epoch(group: h5py.Group) -> np.datetime64 | None:
 
 
 def _geolocation(
-    path: Path, swaths: h5py.Group, times: np.ndarray, ranges: np.ndarray
+    path: Location, swaths: h5py.Group, times: np.ndarray, ranges: np.ndarray
 ) -> tuple[Geometry, float | None]:
     """Control points, and the incidence nearest the centre, at the height nearest the ellipsoid."""
     grid = swaths.parent.get("metadata/geolocationGrid", {})
@@ -190,7 +191,7 @@ def _geolocation(
 
 
 def _on_map(
-    path: Path, group: h5py.Group, stack: Source
+    path: Location, group: h5py.Group, stack: Source
 ) -> tuple[Source, Geometry, dict[str, Any]]:
     edges, middle = [], []
     for axis, size in zip("yx", stack.shape[1:], strict=True):
@@ -205,7 +206,8 @@ def _on_map(
     crs = _crs(path, _code(group))
     stack = within_mask(path, group, stack)
     # A GCOV has it only among the facts of the RSLC that it was made from.
-    origin = group.parent.parent.get(f"metadata/sourceData/swaths/{Path(group.name).name}", {})
+    name = group.name.rpartition("/")[2]
+    origin = group.parent.parent.get(f"metadata/sourceData/swaths/{name}", {})
     frequency = _figure(group, "centerFrequency") or _figure(origin, "centerFrequency")
     facts = {
         "wavelength": LIGHT_SPEED / frequency if frequency else None,
@@ -219,7 +221,7 @@ def _code(group: h5py.Group) -> Any:
     return np.ravel(group["projection"].attrs.get("epsg_code", group["projection"][()]))[0]
 
 
-def _crs(path: Path, code: Any) -> Any:
+def _crs(path: Location, code: Any) -> Any:
     import rasterio
 
     try:
@@ -259,7 +261,7 @@ def _identification(group: h5py.Group) -> dict[str, Any]:
     return {"platform": mission, "start_time": utc_time(start), "end_time": utc_time(end)}
 
 
-def _axis(path: Path, dataset: h5py.Dataset, size: int) -> np.ndarray:
+def _axis(path: Location, dataset: h5py.Dataset, size: int) -> np.ndarray:
     if dataset.shape != (size,) or not size:
         raise InputError(f"{path}: {dataset.name} has {dataset.size} values for {size} pixels.")
     return dataset[()]

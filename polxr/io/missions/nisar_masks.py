@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -12,6 +11,7 @@ from polxr.core.intake.findings import assume, understand
 from polxr.core.intake.given import current_opening
 from polxr.core.intake.samples import Flagged, Masked, combined
 from polxr.core.sources import Source
+from polxr.io.access.location import Location
 from polxr.io.decoding.hdf5 import Hdf5Array
 
 _OUTSIDE = 255  # in the mask of a geocoded product, where 0 is invalid
@@ -21,7 +21,7 @@ _BITS_SINCE, _BITS = (1, 6), {"HH": 256, "HV": 512, "VH": 1024, "VV": 2048}
 _BLOCK_PIXELS = 1 << 18
 
 
-def within_mask(path: Path, group: h5py.Group, stack: Source) -> Source:
+def within_mask(path: Location, group: h5py.Group, stack: Source) -> Source:
     """A geocoded product, with no data where its ``mask`` is 0 or 255."""
     if (mask := _layer(path, group, "mask", stack)) is None:
         return stack
@@ -40,7 +40,7 @@ def _is_inside(mask: np.ndarray) -> np.ndarray:
 
 
 def without_exceptions(
-    path: Path, group: h5py.Group, stack: Source, labels: Sequence[str]
+    path: Location, group: h5py.Group, stack: Source, labels: Sequence[str]
 ) -> Source:
     """No data in a channel where it is missing or partly focused, and in a matrix where any is."""
     if _specification(group) < _BITS_SINCE:
@@ -65,7 +65,7 @@ def _specification(group: h5py.Group) -> tuple[int, ...]:
     return tuple(int(number) for number in re.findall(r"\d{1,6}", text))
 
 
-def _layer(path: Path, group: h5py.Group, name: str, stack: Source) -> h5py.Dataset | None:
+def _layer(path: Location, group: h5py.Group, name: str, stack: Source) -> h5py.Dataset | None:
     layer = group.get(name)
     if not isinstance(layer, h5py.Dataset) or current_opening().given.ignores_fills:
         return None
@@ -75,14 +75,14 @@ def _layer(path: Path, group: h5py.Group, name: str, stack: Source) -> h5py.Data
     return layer
 
 
-def _ignoring(path: Path, name: str, fault: str) -> None:
+def _ignoring(path: Location, name: str, fault: str) -> None:
     assume(f"The {name} of {path} {fault}, so it is taken as faulty and ignored.", warn=True)
 
 
 def _has_any(layer: h5py.Dataset, test: Callable[[np.ndarray], np.ndarray]) -> bool:
     """Whether `test` holds anywhere. It starts in the middle, where one block mostly tells."""
     rows, columns = layer.shape
-    check_image_size(layer.shape, layer.file.filename)
+    check_image_size(layer.shape, layer.name)
     step = layer.chunks[0] if layer.chunks else max(_BLOCK_PIXELS // max(columns, 1), 1)
     width = max(_BLOCK_PIXELS // step, 1)
     corners = [(top, left) for top in range(0, rows, step) for left in range(0, columns, width)]

@@ -8,7 +8,6 @@ SAR_CEOS opens neither. So the files are read here.
 import re
 import struct
 from datetime import datetime, timedelta
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -23,6 +22,7 @@ from polxr.core.sources import Chunks, Region, Source, Stack
 from polxr.errors import InputError, MissingFileError, listed
 from polxr.io.access.folders import children, head
 from polxr.io.access.location import Location
+from polxr.io.access.snapshots import opened
 from polxr.io.access.source_states import note_file
 from polxr.io.decoding.raw import RawImage
 from polxr.io.decoding.text import optional_number, parse_number, parse_whole_number, utc_time
@@ -46,9 +46,9 @@ _EARLY_FACTORS = {
 }
 
 
-def recognise(location: Location) -> tuple[Path, str] | None:
+def recognise(location: Location) -> tuple[Location, str] | None:
     """The folder, and the name that the files of one scene end in."""
-    path = location.path
+    path = location
     folder = path if path.is_dir() or path.name.lower() != "summary.txt" else path.parent
     files = children(folder).values() if folder.is_dir() else [path]
     names = (_FILE.fullmatch(file.name.lower()) for file in files if _is_ceos(file))
@@ -61,13 +61,13 @@ def recognise(location: Location) -> tuple[Path, str] | None:
     return (folder if folder.is_dir() else path.parent, scenes[0]) if scenes else None
 
 
-def _is_ceos(path: Path) -> bool:
+def _is_ceos(path: Location) -> bool:
     """Whether a file is named as JAXA's are, and starts with record number 1."""
     return bool(_FILE.fullmatch(path.name.lower())) and head(path, 4) == b"\0\0\0\1"
 
 
 def read(
-    found: tuple[Path, str],
+    found: tuple[Location, str],
     *,
     chunks: Chunks = None,
     calibration: Literal["sigma0", "none"] = "sigma0",
@@ -116,7 +116,7 @@ def _field(record: bytes, start: int, length: int) -> str:
     return record[start : start + length].decode("latin-1").strip()
 
 
-def _early_factors(volume: Path | None, summary: bytes) -> dict[str, float]:
+def _early_factors(volume: Location | None, summary: bytes) -> dict[str, float]:
     """The calibration factors that replace the leader's, by channel."""
     processed, beam = _field(head(volume, 120), 112, 8) if volume else "", _field(summary, 1854, 4)
     if re.fullmatch(r"20\d{6}", processed) and processed < _RECALIBRATED and beam.isdecimal():
@@ -127,7 +127,7 @@ def _early_factors(volume: Path | None, summary: bytes) -> dict[str, float]:
 class _Image(Source):
     """A descriptor, then one record for each row: a prefix, and complex samples."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Location) -> None:
         descriptor = head(path, _DESCRIPTOR_BYTES)
 
         def whole(start: int, length: int, what: str) -> int:
@@ -146,17 +146,22 @@ class _Image(Source):
         self.shape, self.dtype, self.skipped = (rows, columns), np.dtype(np.complex64), prefix // 4
         self.locations, self.token = self.numbers.locations, tokenize("ceos", self.numbers, prefix)
 
-    def read(self, region: Region) -> np.ndarray:
+    def _in_numbers(self, region: Region) -> Region:
         rows, columns = region
-        pairs = slice(self.skipped + 2 * columns.start, self.skipped + 2 * columns.stop)
-        return self.numbers.read((rows, pairs)).view(self.dtype)
+        return rows, slice(self.skipped + 2 * columns.start, self.skipped + 2 * columns.stop)
+
+    def expect(self, region: Region) -> None:
+        self.numbers.expect(self._in_numbers(region))
+
+    def read(self, region: Region) -> np.ndarray:
+        return self.numbers.read(self._in_numbers(region)).view(self.dtype)
 
 
-def _records(leader: Path) -> dict[int, bytes]:
+def _records(leader: Location) -> dict[int, bytes]:
     """The start of the leader's first record of each type, as far as the radiometric one."""
     records: dict[int, bytes] = {}
     note_file(leader)
-    with leader.open("rb") as file:
+    with opened(leader) as file:
         start = 0
         for _ in range(16):
             file.seek(start)
@@ -169,10 +174,10 @@ def _records(leader: Path) -> dict[int, bytes]:
     return records
 
 
-def _geometry(path: Path, image: _Image, summary: bytes) -> tuple[Geometry, dict[str, Any]]:
+def _geometry(path: Location, image: _Image, summary: bytes) -> tuple[Geometry, dict[str, Any]]:
     rows, columns = image.shape
     prefixes = {}
-    with path.open("rb") as file:
+    with opened(path) as file:
         for row in spread_indices(rows):
             file.seek(_DESCRIPTOR_BYTES + row * 4 * image.numbers.shape[1])
             prefixes[row] = file.read(_PREFIX_BYTES)

@@ -1,7 +1,6 @@
 """ALOS-2 level 1.1 products in JAXA's GeoTIFF format: an image and a table for each channel."""
 
 import re
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -22,9 +21,9 @@ _FILE = re.compile(r"(?:img|lut)-[hv]{2}-(alos2\d{9}-\d{6}-\w{4}1\.1__[ad])\.(?:
 _SUMMARY = "summary.txt"
 
 
-def recognise(location: Location) -> tuple[Path, str] | None:
+def recognise(location: Location) -> tuple[Location, str] | None:
     """The folder, and the name that the files of one scene end in."""
-    path = location.path
+    path = location
     folder = path if path.is_dir() else path.parent
     names = children(folder) if folder == path or path.name.lower() == _SUMMARY else [path.name]
     scenes = sorted({found[1] for name in names if (found := _FILE.fullmatch(name.lower()))})
@@ -36,7 +35,7 @@ def recognise(location: Location) -> tuple[Path, str] | None:
 
 
 def read(
-    found: tuple[Path, str],
+    found: tuple[Location, str],
     *,
     chunks: Chunks = None,
     calibration: Literal["sigma0", "none"] = "sigma0",
@@ -58,7 +57,7 @@ def read(
     return labelled_image(stack, labels, tiffs[labels[0]].geometry, chunks=chunks, attrs=attrs)
 
 
-def _gains(folder: Path, name: str, columns: int) -> list[float]:
+def _gains(folder: Location, name: str, columns: int) -> list[float]:
     """What each column's I and Q are divided by. The table starts with an offset of 0."""
     if (path := member(folder, name)) is None:
         raise MissingFileError(
@@ -72,7 +71,7 @@ def _gains(folder: Path, name: str, columns: int) -> list[float]:
     return values[1:]
 
 
-def _times(folder: Path, scene: str) -> dict[str, str | None]:
+def _times(folder: Location, scene: str) -> dict[str, str | None]:
     path = member(folder, _SUMMARY)
     summary = dict(re.findall(r'^(\w+) *= *"(.*)"', read_text(path), re.MULTILINE)) if path else {}
     # Every product's summary has this name, so in a shared folder it may be another's.

@@ -5,39 +5,38 @@ cannot find. So it is given a description that names only images which have been
 calibration is wrong for tiled and for packed images, so the gains are applied here.
 """
 
-import contextlib
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
-from dask.tokenize import tokenize
 
 from polxr.core.geometry import LIGHT_SPEED, Geometry, radar_coords
 from polxr.core.images import labelled_image
+from polxr.core.intake.band import Band
 from polxr.core.intake.bands import stacked
-from polxr.core.intake.samples import Scaled, ZeroFilled
+from polxr.core.intake.samples import Scaled, ZeroFilled, combined
 from polxr.core.labels import CHANNELS
-from polxr.core.sources import Chunks, Region, Source, locations_of
+from polxr.core.sources import Chunks, Source
 from polxr.errors import InputError, MissingFileError
-from polxr.io.access.folders import children, members
+from polxr.io.access.folders import children, head, members
 from polxr.io.access.location import Location
 from polxr.io.decoding import gdal
 from polxr.io.decoding.text import parse_number, utc_time
-from polxr.io.decoding.tiff import Tiff, channel_in, read_tiff, require_tiff
+from polxr.io.decoding.tiff import Tiff, channel_in, read_tiff
+from polxr.io.decoding.tiff_directory import byte_order
 from polxr.io.decoding.xml import Node, mentions, read_xml
 
 _TABLES = {"sigma0": "Sigma Nought", "beta0": "Beta Nought", "gamma0": "Gamma"}
 _RASTER = "imageAttributes/rasterAttributes"
 _GRID = "imageAttributes/geographicInformation/geolocationGrid"
-# The bands that the driver decodes: I and Q, or both packed into one untyped sample.
-_LAYOUTS = {("int16", "int16"), ("uint32",)}
 
 
-def recognise(location: Location) -> Path | None:
+def recognise(location: Location) -> Location | None:
     """The product.xml that `location` is, holds, or is a file of."""
-    path = location.path
+    path = location
     if (
         path.suffix.lower() == ".xml"
         and mentions(path, "/rs2/prod/")
@@ -54,7 +53,7 @@ def recognise(location: Location) -> Path | None:
 
 
 def read(
-    path: Path,
+    path: Location,
     *,
     chunks: Chunks = None,
     calibration: Literal["sigma0", "beta0", "gamma0", "none"] = "sigma0",
@@ -71,7 +70,7 @@ def read(
         value.number(".")  # the driver takes any other text for 0
     places = f"<geographicInformation>{product.xml(_GRID)}</geographicInformation>"
     parameters = product.xml("imageGenerationParameters")
-    with _dataset(path, product.xml(_RASTER) + places, {}, parameters) as dataset:
+    with _described(path, product.xml(_RASTER) + places, parameters) as dataset:
         points, tags = gdal.control_points(dataset), dataset.tags()
     coords, attrs = _radar_grid(product, tags, rows, columns)
     block = next(iter(tiffs.values())).geometry.block
@@ -110,56 +109,35 @@ def _tiffs(product: Node, rows: int, columns: int) -> dict[str, Tiff]:
     return dict(zip(labels, tiffs, strict=True))
 
 
-def _channels(path: Path, tiffs: Mapping[str, Tiff]) -> Source:
-    if {tuple(band.image.dtype.name for band in t.bands) for t in tiffs.values()} <= _LAYOUTS:
-        return _Channels(path, tiffs)
-    # The driver would turn floats into integers, and drop Q from a band of complex samples.
-    stack = stacked([b for label, t in tiffs.items() for b in channel_in(t, label)], path).stack
+def _channels(path: Location, tiffs: Mapping[str, Tiff]) -> Source:
+    images = [_packed_or_not(tiff, label) for label, tiff in tiffs.items()]
+    stack = stacked([band for bands in images for band in bands], path).stack
     if stack.dtype.kind != "c":
         raise InputError(f"{path} describes complex pixels, but its images have {stack.dtype}.")
     return stack
 
 
-class _Channels(Source):
-    """Every channel, as (channel, row, column)."""
-
-    def __init__(self, path: Path, tiffs: Mapping[str, Tiff]) -> None:
-        self.path, self.images = path, {f"{label}.tif": tiff.path for label, tiff in tiffs.items()}
-        images = [tiff.bands[0].image for tiff in tiffs.values()]
-        self.shape, self.dtype = (len(images), *images[0].shape), np.dtype(np.complex64)
-        self.locations, self.token = locations_of(images), tokenize("rs2", images)
-
-    def read(self, region: Region) -> np.ndarray:
-        for image in self.images.values():
-            require_tiff(image)
-        raster = (
-            "<rasterAttributes><dataType>Complex</dataType><bitsPerSample>16</bitsPerSample>"
-            f"<numberOfLines>{self.shape[1]}</numberOfLines>"
-            f"<numberOfSamplesPerLine>{self.shape[2]}</numberOfSamplesPerLine></rasterAttributes>"
-        )
-        bands, *window = ((part.start, part.stop) for part in region)
-        with _dataset(self.path, raster, self.images) as dataset:
-            if dataset.count != self.shape[0]:
-                raise InputError(f"An image of {self.path} has been damaged since it was opened.")
-            return dataset.read([band + 1 for band in range(*bands)], window=tuple(window))
+def _packed_or_not(tiff: Tiff, label: str) -> list[Band]:
+    """Some products keep I and Q together, in one sample of 32 bits that has no stated type."""
+    if [band.image.dtype for band in tiff.bands] != [np.uint32]:
+        return channel_in(tiff, label)
+    unpack = partial(_unpacked, byte_order(head(tiff.path)))
+    return [Band(label, combined(unpack, [tiff.bands[0].image], np.complex64))]
 
 
-@contextlib.contextmanager
-def _dataset(
-    path: Path, attributes: str, images: Mapping[str, Path], parameters: str = ""
-) -> Iterator[Any]:
-    """What the driver makes of a product of just these parts."""
-    names = "".join(f"<fullResolutionImageData>{name}</fullResolutionImageData>" for name in images)
+def _unpacked(order: str, words: np.ndarray) -> np.ndarray:
+    pairs = np.ascontiguousarray(words, f"{order}u4").view(f"{order}i2")
+    return pairs.astype(np.float32).view(np.complex64)
+
+
+def _described(path: Location, attributes: str, parameters: str) -> AbstractContextManager[Any]:
+    """What GDAL's driver makes of a product of just these parts."""
     description = (
         '<product xmlns="http://www.rsi.ca/rs2/prod/xml/schemas">'
         f"{parameters or '<imageGenerationParameters/>'}"
-        f"<imageAttributes>{attributes}{names}</imageAttributes></product>"
+        f"<imageAttributes>{attributes}</imageAttributes></product>"
     )
-    with (
-        gdal.virtual_folder({"product.xml": description.encode(), **images}) as folder,
-        gdal.reading(path, "RS2", name=f"{folder}/product.xml") as dataset,
-    ):
-        yield dataset
+    return gdal.reading(path, "RS2", {"product.xml": description.encode()})
 
 
 def _gains(product: Node, calibration: str, columns: int) -> np.ndarray:

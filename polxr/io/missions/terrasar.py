@@ -6,7 +6,6 @@ annotation is read here.
 """
 
 from datetime import datetime
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -29,23 +28,23 @@ _RASTER = "productInfo/imageDataInfo/imageRaster"
 _COMPLEX = "productSpecific/complexImageInfo"
 
 
-def recognise(location: Location) -> Path | None:
+def recognise(location: Location) -> Location | None:
     """The main annotation that `location` is, holds, or is an image of."""
-    path = location.path
+    path = location
     if not is_cosar(path):
         return only_file(path, _is_annotation, "TerraSAR-X products")
-    for folder in path.parents[:2]:
+    for folder in (path.parent, path.parent.parent):
         if annotation := only_file(folder, _is_annotation, "TerraSAR-X products"):
             return annotation
     raise MissingFileError(f"{path} needs the XML annotation of its TerraSAR-X product.")
 
 
-def _is_annotation(path: Path) -> bool:
+def _is_annotation(path: Location) -> bool:
     return path.suffix.lower() == ".xml" and mentions(path, "<level1Product")
 
 
 def read(
-    path: Path,
+    path: Location,
     *,
     chunks: Chunks = None,
     calibration: Literal["sigma0", "beta0", "none"] = "sigma0",
@@ -78,7 +77,7 @@ def read(
         down * np.arange(shape[0]), near + across * np.arange(shape[1]), incidence
     )
     attrs = _acquisition(product) | {"azimuth_spacing": down, "range_spacing": across}
-    # The driver reads whole rows.
+    # Rows are read whole, since each starts with its valid span.
     geometry = Geometry(points=_points(product, timing), coords=coords, block=(1, shape[1]))
     attrs["calibration"] = calibration
     return labelled_image(stack, labels, geometry, chunks=chunks, attrs=attrs)

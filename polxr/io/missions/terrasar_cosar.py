@@ -1,12 +1,10 @@
-"""The images of TerraSAR-X's complex products, through GDAL's COSAR driver.
+"""The images of TerraSAR-X's complex products, in the format COSAR.
 
 Four lines of annotation come first, and the last two give each column's first and last valid rows.
-Each row then starts with its first and last valid columns. All count from 1. The driver applies
-only the spans of rows, as zeros, and fails on a row with none, so the spans are read here too.
+Each row then starts with its first and last valid columns. All count from 1.
 """
 
 import struct
-from pathlib import Path
 
 import numpy as np
 from dask.tokenize import tokenize
@@ -15,61 +13,54 @@ from polxr.core.intake.samples import blank
 from polxr.core.sources import Region, Source, shape_of
 from polxr.errors import InputError
 from polxr.io.access.folders import head
-from polxr.io.decoding.gdal import reading
+from polxr.io.access.location import Location
 from polxr.io.decoding.raw import RawImage
 
-_TYPES = {1: "complex_int16", 2: "complex64"}  # by version; the second stores half precision
+_TYPES = {1: ">i2", 2: ">f2"}  # of I and Q, by version
 _ANNOTATION_LINES = 4
 
 
-def is_cosar(path: Path) -> bool:
+def is_cosar(path: Location) -> bool:
     return head(path, 32)[28:] == b"CSAR"
 
 
 class Cosar(Source):
     """A file of one burst, with NaN for the samples that it marks as invalid."""
 
-    def __init__(self, path: Path, shape: tuple[int, ...]) -> None:
-        line_bytes, version = struct.unpack(">20xI8xI", head(path, 36).ljust(36, b"\0"))
+    def __init__(self, path: Location, shape: tuple[int, ...]) -> None:
+        header = head(path, 36).ljust(36, b"\0")
+        width, height, line_bytes, version = struct.unpack(">8xII4xI8xI", header)
         if not is_cosar(path) or version not in _TYPES:
             raise InputError(f"{path} is not a COSAR file of version 1 or 2.")
-        with reading(path, "COSAR") as dataset:
-            if dataset.shape != shape:
-                raise InputError(f"{path} has the size {dataset.shape} but its annotation {shape}.")
-            if dataset.dtypes[0] != _TYPES[version]:
-                raise InputError(f"{path} is COSAR version {version}, which needs a newer GDAL.")
+        if (height, width) != shape:
+            raise InputError(f"{path} has the size {(height, width)} but its annotation {shape}.")
         rows, columns = shape
         if line_bytes != 4 * (columns + 2):
             raise InputError(
                 f"{path} is damaged: {columns} samples do not take {line_bytes} bytes."
             )
-        # This also refuses a truncated file, whose missing rows the driver can take for zeros.
         self.words = RawImage(path, (rows + _ANNOTATION_LINES, columns + 2), np.dtype(">i4"))
-        # Not every writer fills in the spans of columns.
-        self.marks_columns = self.words.read((slice(3, 4), slice(2, columns + 2))).any()
-        self.path, self.shape, self.dtype = path, shape, np.dtype(np.complex64)
+        self.valid_rows = self.words.read((slice(2, 4), slice(2, columns + 2)))
+        self.shape, self.dtype, self.stored = shape, np.dtype(np.complex64), _TYPES[version]
         self.locations, self.token = self.words.locations, tokenize("cosar", self.words)
 
-    def read(self, region: Region) -> np.ndarray:
-        out = np.empty(shape_of(region), self.dtype)
-        self.read_into(region, out)
-        return out
-
-    def read_into(self, region: Region, out: np.ndarray) -> None:
-        rows, columns = region
+    def _lines(self, region: Region) -> Region:
+        rows, _ = region
         lines = slice(rows.start + _ANNOTATION_LINES, rows.stop + _ANNOTATION_LINES)
-        left, right = self.words.read((lines, slice(0, 2))).T
-        top, bottom = self.words.read((slice(2, 4), slice(columns.start + 2, columns.stop + 2)))
-        with reading(self.path, "COSAR") as dataset:
-            for start, stop in _runs((left <= right) & (right > 0)):
-                window = (rows.start + start, rows.start + stop), (columns.start, columns.stop)
-                dataset.read(1, window=window, out=out[start:stop])
+        return lines, slice(0, self.words.shape[1])
+
+    def expect(self, region: Region) -> None:
+        self.words.expect(self._lines(region))
+
+    def read(self, region: Region) -> np.ndarray:
+        rows, columns = region
+        words = np.empty(shape_of(lines := self._lines(region)), ">i4")
+        self.words.read_into(lines, words)
+        pairs = words[:, columns.start + 2 : columns.stop + 2].view(self.stored)
+        out = pairs.astype(np.float32).view(self.dtype)
         row, column = np.ogrid[rows.start + 1 : rows.stop + 1, columns.start + 1 : columns.stop + 1]
-        blank(out, (column < left[:, None]) | (column > right[:, None]))
-        if self.marks_columns:
+        blank(out, (column < words[:, :1]) | (column > words[:, 1:2]))
+        if self.valid_rows[1].any():  # not every writer fills them in
+            top, bottom = self.valid_rows[:, columns]
             blank(out, (row < top) | (row > bottom))
-
-
-def _runs(flags: np.ndarray) -> list[list[int]]:
-    """The start and stop of each run of true values."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+        return out

@@ -1,7 +1,6 @@
 """UAVSAR PolSAR products: cross products in slant range (MLC) or on the ground (GRD)."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,9 +28,9 @@ _TERMS = ("HHHH", "HHHV", "HHVV", "HVHV", "HVVV", "VVVV")
 _KINDS = ("mlc", "grd")
 
 
-def recognise(location: Location) -> tuple[Path, str | None] | None:
+def recognise(location: Location) -> tuple[Location, str | None] | None:
     """The annotation, and the kind of image if one was named."""
-    path = location.path
+    path = location
     kind = path.suffix.lower()[1:]
     if kind in _KINDS and (stem := re.subn("(?i)[hv]{4}(?=_)", "", path.stem))[1]:
         if annotation := children(path.parent).get(f"{stem[0].lower()}.ann"):
@@ -43,12 +42,12 @@ def recognise(location: Location) -> tuple[Path, str | None] | None:
     return (annotation, None) if annotation else None
 
 
-def _is_annotation(path: Path) -> bool:
+def _is_annotation(path: Location) -> bool:
     return path.suffix.lower() == ".ann"
 
 
 def read(
-    found: tuple[Path, str | None], *, chunks: Chunks = None, product: str | None = None
+    found: tuple[Location, str | None], *, chunks: Chunks = None, product: str | None = None
 ) -> xr.DataArray:
     path, named = found
     annotation = Annotation(path)
@@ -71,7 +70,7 @@ def read(
 class Annotation:
     """Lines of ``name (unit) = value ; comment``."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Location) -> None:
         self.path = path
         self.fields: dict[str, str] = {}
         for line in read_text(path, limit=1 << 20).split("\n"):

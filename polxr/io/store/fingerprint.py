@@ -2,8 +2,8 @@
 
 import re
 import uuid
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import dask.array as da
@@ -42,9 +42,11 @@ def _has_known_inputs(array: da.Array) -> bool:
 
 @dataclass(frozen=True)
 class SourceFiles:
-    """The state of a run's local sources. Their tokens tell only how they were when opened."""
+    """The state of a run's sources. Their tokens tell only how they were when opened."""
 
     digests: dict[str, str]
+    remote: Mapping[str, State] = field(default_factory=dict)
+    """As they were opened."""
 
     @classmethod
     def now(cls, places: Iterable[str]) -> "SourceFiles":
@@ -53,7 +55,10 @@ class SourceFiles:
 
     def first_changed(self) -> str | None:
         current = self.now(self.digests).digests
-        return next((place for place in current if current[place] != self.digests[place]), None)
+        changed = [place for place in current if current[place] != self.digests[place]]
+        for place, state in self.remote.items():
+            changed += [place] if state.is_unchanged and not state.is_unchanged() else []
+        return next(iter(changed), None)
 
 
 def local_state(place: Location) -> State:

@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from polxr.errors import InputError
-from polxr.io.access.location import Entry, Location
+from polxr.io.access.location import Location
+from polxr.io.access.storage import Entry
 
 VERSION = 1
 MARK = "polxr"

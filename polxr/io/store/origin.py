@@ -46,6 +46,7 @@ class Origin:
         states = states_behind(data)
         revisions["open"] = max((state.revision for state in states.values()), default=1)
         for place in files_behind(data):
+            place = place if Location(place).is_local else repr(Location(place))  # without secrets
             if place not in states:
                 states[place] = _state_now(place)
         corrected = {name: revision for name, revision in revisions.items() if revision != 1}

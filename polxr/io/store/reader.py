@@ -1,5 +1,6 @@
 """Open Zarr stores: polxr's own as they were written, and any other that xarray reads."""
 
+import errno
 import uuid
 import warnings
 from functools import partial
@@ -14,9 +15,12 @@ from polxr.core.history import State
 from polxr.core.intake.interpreting import from_variables
 from polxr.core.labels import label_index
 from polxr.core.sources import Chunks, Source, lazy
-from polxr.errors import InputError, PolxrError
-from polxr.io.access.location import Entry, Location
+from polxr.errors import InputError, PolxrError, StorageError
+from polxr.io.access.location import Location
+from polxr.io.access.memory import in_parallel, remembering
+from polxr.io.access.snapshots import Snapshot
 from polxr.io.access.source_states import note, state_of
+from polxr.io.access.storage import Entry
 from polxr.io.decoding.foreign import MOST_GROUPS, checked_group, open_group
 from polxr.io.decoding.variables import (
     as_written,
@@ -24,7 +28,7 @@ from polxr.io.decoding.variables import (
     undo_storage_encoding,
 )
 from polxr.io.store import znap
-from polxr.io.store.arrays import ChunkedSource, DecodedSource, Opened
+from polxr.io.store.arrays import DecodedSource, Opened, chunked_source
 from polxr.io.store.format import (
     MARK,
     METADATA_FILES,
@@ -35,6 +39,7 @@ from polxr.io.store.format import (
     read_mark,
     read_root,
 )
+from polxr.io.store.prefetching import fetch_metadata
 
 # With any of these, the samples on disk are not the values.
 _DECODED = ("scale_factor", "add_offset", "missing_value", "units", "_Unsigned")
@@ -43,29 +48,48 @@ _ROOTS = (ROOT, ".zgroup", ".zarray")
 
 def recognise(location: Location) -> Location | None:
     """The store that `location` is, or that it is a metadata file of."""
-    if location.is_local and location.name in METADATA_FILES:
-        location = Location.of(location.path.parent)
-    return location if any((location / name).read() is not None for name in _ROOTS) else None
+    if location.name in METADATA_FILES:
+        location = location.parent
+    return location if _root_name(location) else None
+
+
+def _root_name(store: Location) -> str | None:
+    if not store.is_remote:
+        return next((name for name in _ROOTS if (store / name).is_file()), None)
+    if store.suffix.lower() != ".zarr" and store.is_file():
+        return None
+    # Side by side, since a store is likely, and then all of them are needed.
+    steps = [(store / ROOT).is_file, lambda: _listing(store) if store.suffix == ".zarr" else None]
+    if in_parallel(lambda step: step(), steps)[0]:
+        return ROOT
+    return next((name for name in _ROOTS[1:] if (store / name).is_file()), None)
 
 
 def read(
     store: Location, *, chunks: Chunks = None, group: str | None = None
 ) -> xr.DataArray | xr.Dataset:
-    if (group := checked_group(group)) and read_mark(store / group) is not None:
-        return read(store / group, chunks=chunks)
-    opened = Opened(store, (store / ROOT).entry())
-    mark = None if group else read_mark(store)
+    with remembering():
+        return _read(store, chunks, checked_group(group))
+
+
+def _read(store: Location, chunks: Chunks, group: str | None) -> xr.DataArray | xr.Dataset:
+    if group and read_mark(store / group) is not None:
+        return _read(store / group, chunks, None)
+    root_name = _root_name(store) or ROOT
+    opened = Opened(store, root_name, (store / root_name).entry())
+    mark = None if group or root_name != ROOT else read_mark(store)
     own = mark is not None
     if mark is not None:
         _check_mark(store, mark)
     files = _listing(store)
+    if store.is_remote:
+        fetch_metadata(store, files, root_name, trusts_summary=own or not files)
     if mark is not None and files:
         _check_variables(store, mark, files)
-    # Without a listing, only polxr's own fingerprint vouches for the content.
-    state = state_of(files) if files else State(str((mark or {}).get("run", uuid.uuid4())), None)
-    note(store, state)
-    token = tokenize(repr(store), state.digest)
-    dataset, group = _open_dataset(store, mark, group, listed=bool(files))
+    state = _state(opened, files, mark)
+    note(store.outermost, state)
+    token = tokenize(store.identity, state.digest)
+    dataset, group = _open_dataset(store, mark, group, files)
     if not own:
         _check_none_skipped(store, group, dataset, files)
     for name, variable in list(dataset.variables.items()):
@@ -94,9 +118,38 @@ def read(
 
 def _listing(store: Location) -> dict[str, Entry]:
     """The store's files, or none where they cannot be listed, as on a web server."""
-    if store.url.startswith(("http://", "https://")):
+    if store.is_on_web:
         return {}
-    return {name: entry for name, entry in store.files().items() if is_zarr_file(name)}
+    try:
+        return {name: entry for name, entry in store.files().items() if is_zarr_file(name)}
+    except StorageError as error:
+        if store.is_local or error.errno != errno.EACCES:
+            raise
+        return {}
+
+
+def _state(opened: Opened, files: dict[str, Entry], mark: dict[str, Any] | None) -> State:
+    """Without a listing, polxr's own fingerprint vouches for the content, or else the root does."""
+    store, root = opened.store, opened.root
+    if store.container and files:
+        return state_of({"": Snapshot.of(store.outermost).entry})
+    if files:
+        state = state_of(files)
+    elif mark is not None and "run" in mark:
+        state = State(str(mark["run"]), None)
+    elif root and root.version:
+        state = state_of({opened.root_name: root})
+    else:
+        state = State(uuid.uuid4().hex, None)
+    if not store.is_remote or store.container:
+        return state
+    return state._replace(is_unchanged=partial(_is_unchanged, opened, bool(files), state.digest))
+
+
+def _is_unchanged(opened: Opened, is_listed: bool, digest: str) -> bool:
+    if is_listed:
+        return state_of(_listing(opened.store)).digest == digest
+    return (opened.store / opened.root_name).entry() == opened.root
 
 
 def _check_mark(store: Location, mark: dict[str, Any]) -> None:
@@ -124,6 +177,12 @@ def _check_variables(store: Location, mark: dict[str, Any], files: dict[str, Ent
             raise InputError(f"{store} is damaged: the values of {name} are missing.")
 
 
+def _has_summary(store: Location) -> bool:
+    if root := read_root(store):
+        return bool(root.get("consolidated_metadata"))
+    return (store / ".zmetadata").read() is not None
+
+
 def _check_none_skipped(
     store: Location, group: str, dataset: xr.Dataset, files: dict[str, Entry]
 ) -> None:
@@ -141,21 +200,18 @@ def _check_none_skipped(
 
 
 def _open_dataset(
-    store: Location, mark: dict[str, Any] | None, group: str | None, *, listed: bool
+    store: Location, mark: dict[str, Any] | None, group: str | None, files: dict[str, Entry]
 ) -> tuple[xr.Dataset, str]:
     """The arrays, and the group that they are in."""
-    from zarr.storage import FsspecStore, LocalStore
+    from polxr.io.access.zarr_objects import store_at
 
+    # A summary of the metadata may be out of date, so it is used only where nothing else can be.
+    listed = bool(files) or (not _has_summary(store) and store.listing() is not None)
     try:
         with store.errors("open"), warnings.catch_warnings():
             # Such as SNAP's folder of metadata, or a log.
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
-            # Given text, zarr would look for URL syntax in a path, and claim some of fsspec's URLs.
-            where: Any = (
-                LocalStore(store.path, read_only=True)
-                if store.is_local
-                else FsspecStore.from_url(store.url, store.storage_options, read_only=True)
-            )
+            where: Any = store_at(store, files)
             opener = partial(
                 xr.open_dataset, where, engine="zarr", cache=False, consolidated=not listed
             )
@@ -181,14 +237,14 @@ def _groups_in(where: Any, listed: bool) -> list[str]:
 def _source(
     opened: Opened, name: str, variable: xr.Variable, files: dict[str, Entry], own: bool, token: str
 ) -> Source:
-    layout = _layout(opened.store, name, variable)
+    layout = _layout(opened.store, name, variable) if opened.root_name == ROOT else None
     damaged = layout.first_damaged(files) if layout and files else None
     if damaged and own:
         raise InputError(f"{opened.store} is damaged: chunk {damaged} is missing or truncated.")
     # Other programs leave out the chunks that hold only the fill value.
     if layout is None or damaged or not (files or own):
-        return DecodedSource(variable, opened, token)
-    return ChunkedSource(layout, opened, token, ranges=bool(files))
+        return DecodedSource(name, variable, opened, token)
+    return chunked_source(layout, opened, token)
 
 
 def _metadata(store: Location, name: str) -> dict[str, Any]:

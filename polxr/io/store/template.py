@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
@@ -76,6 +76,7 @@ def make_template(
     arrays = {name: variable.data for name, variable in variables.items()}
     sources = SourceFiles.now(place for a in arrays.values() for place in locations_read_by(a))
     origin = Origin.of(data, recipe)
+    sources = replace(sources, remote=origin.sources)
     run = tokenize(
         json.dumps(root, sort_keys=True),
         sorted(item for item in files.items() if not item[0].endswith(ROOT)),

@@ -4,7 +4,7 @@ import errno
 import logging
 import math
 import time
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,14 +15,18 @@ from dask.tokenize import tokenize
 import polxr
 from polxr.core.execution import run_calls
 from polxr.core.sources import Reading, Source, shape_of, source_of, whole
+from polxr.core.tile_order import reading_order
 from polxr.errors import InputError, PolxrError, StorageError
 from polxr.io.access.location import Location
+from polxr.io.access.memory import in_parallel
+from polxr.io.access.storage import GAVE_UP
 from polxr.io.store.format import ChunkFiles, read_mark
 from polxr.io.store.template import Template
 
 _log = logging.getLogger(__name__)
 _PAUSES = (0.2, 1.0, 4.0)  # seconds before each new attempt at a tile
 _LASTING = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EPERM, errno.EROFS}
+_LASTING.add(GAVE_UP)
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ def write_tiles(stores: Sequence[tuple[Template, Location]], description: str) -
     """Write every chunk that the stores lack. Tiles in the same place share one task's reading."""
     arrays: list[_Array] = []
     inputs: list[da.Array] = []
-    calls: dict[Hashable, tuple[list[_Chunk], list[Any]]] = {}
+    calls: dict[tuple[int, ...], tuple[list[_Chunk], list[Any]]] = {}
     # The widest halo first, so that what it reads covers the others.
     for template, store in sorted(stores, key=lambda pair: -_halo(pair[0])):
         done = store.files()
@@ -71,14 +75,18 @@ def write_tiles(stores: Sequence[tuple[Template, Location]], description: str) -
     if kept := total - sum(len(wanted) for wanted, _ in calls.values()):
         _log.info("Resuming %s: %.0f%% is already written.", description, 100 * kept / total)
     in_client = not any(v.chunks is not None for t, _ in stores for v in t.variables.values())
+    pixels = max((math.prod(template.tile.values()) for template, _ in stores), default=1)
+    places, work = list(calls), list(calls.values())
+    sequence, together = reading_order(places, pixels, (array.source for array in arrays))
     run_calls(
         _write_tile,
         arrays,
-        list(calls.values()),
+        [work[i] for i in sequence],
         inputs,
         name=f"write-{tokenize(time.time_ns(), [repr(store) for _, store in stores])}",
         description=description,
         local=in_client,
+        together=together,
     )
 
 
@@ -94,9 +102,14 @@ def _chunked(array: Any, chunks: tuple[int, ...]) -> da.Array:
 
 
 def _write_tile(arrays: list[_Array], wanted: list[_Chunk], blocks: list[np.ndarray]) -> None:
+    with_retries(lambda: _attempt(arrays, wanted, blocks))
+
+
+def with_retries(attempt: Callable[[], None]) -> None:
+    """Try a tile again after a failure of storage that may pass."""
     for pause in (*_PAUSES, None):
         try:
-            return _attempt(arrays, wanted, blocks)
+            return attempt()
         except OSError as error:
             permanent = isinstance(error, PolxrError) and not isinstance(error, StorageError)
             if pause is None or permanent or error.errno in _LASTING:
@@ -114,9 +127,14 @@ def _attempt(arrays: list[_Array], wanted: list[_Chunk], blocks: list[np.ndarray
         tile.append((array, index, np.asarray(block).transpose(array.order)))
     for array in {array.store: array for array, _, _ in tile}.values():
         _check_still_ours(array)
-    for array, index, block in tile:
-        _check_block(array, index, block)
-        (array.store / array.layout.key(index)).write(_encoded(block, array.layout))
+    is_remote = any(array.store.is_remote for array, _, _ in tile)
+    list((in_parallel if is_remote else map)(_write_chunk, tile))
+
+
+def _write_chunk(chunk: tuple[_Array, tuple[int, ...], np.ndarray]) -> None:
+    array, index, block = chunk
+    _check_block(array, index, block)
+    (array.store / array.layout.key(index)).write(_encoded(block, array.layout))
 
 
 def _region(array: _Array, index: tuple[int, ...]) -> tuple[slice, ...]:
@@ -135,9 +153,13 @@ def _check_still_ours(array: _Array) -> None:
     # A worker can outlive a killed run, and must not write into the store that replaced it.
     if mark.get("run") != array.run:
         raise PolxrError(f"{array.store} was replaced while this run was writing it.")
-    if mark.get("version") != polxr.__version__:
+    check_version(mark.get("version"))
+
+
+def check_version(of_run: object) -> None:
+    if of_run != polxr.__version__:
         raise PolxrError(
-            f"A worker has polxr {polxr.__version__}, but this run is on {mark.get('version')}. "
+            f"A worker has polxr {polxr.__version__}, but this run is on {of_run}. "
             "Install the same version everywhere."
         )
 

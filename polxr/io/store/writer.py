@@ -9,7 +9,8 @@ from typing import Any
 
 import polxr
 from polxr.errors import InputError, StorageError, TargetExistsError
-from polxr.io.access.location import TEMPORARY, Location, in_parallel
+from polxr.io.access.location import TEMPORARY, Location
+from polxr.io.access.memory import in_parallel
 from polxr.io.store import reader
 from polxr.io.store.format import METADATA_FILES, ROOT, is_compressed, is_zarr_file, read_mark
 from polxr.io.store.origin import FinishedProduct
@@ -22,6 +23,8 @@ _CLUTTER = (TEMPORARY, ".DS_Store", "Thumbs.db", ".aux.xml")
 
 class StoreWriter:
     """The caller holds the target's lock, and writes the tiles between `start` and `finish`."""
+
+    needs_tiles = True
 
     def __init__(self, template: Template, target: Location, *, overwrite: bool) -> None:
         self.template, self.target, self.overwrite = template, target, overwrite

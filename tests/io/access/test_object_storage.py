@@ -20,7 +20,8 @@ from werkzeug.serving import make_server
 
 import polxr as px
 from polxr.io.access import locking
-from polxr.io.access.location import Location, redacted
+from polxr.io.access.location import Location
+from polxr.io.access.secrets import redacted
 from polxr.io.store import tiles
 
 KEY, SECRET = "AKIAEXAMPLEKEY", "very/secret+word"

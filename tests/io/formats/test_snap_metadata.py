@@ -116,7 +116,6 @@ def test_a_damaged_tag(tmp_path):
 
 
 def test_large_strips_are_read_in_part(tmp_path, monkeypatch):
-    monkeypatch.setattr("polxr.io.decoding.tiff._LARGEST_STRIP", 100)
     monkeypatch.setattr("polxr.core.sources.TILE_PIXELS", 14)
     data = px.open(as_tiff(tmp_path, VV_FIRST))
     assert data.chunks[1] == (2, 2, 2)

@@ -1,0 +1,54 @@
+"""Keep passwords, tokens and signatures out of whatever is shown or stored."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+from urllib.parse import parse_qsl
+
+# A password may hold a slash, and so may be told from a port only by what follows the colon.
+_LOGIN = re.compile(r"(?<=://)(?:[^\s/:]*:(?!\d+/)(\S*)|[^\s/]*)@")
+_SECRET_NAME = re.compile("key|secret|token|pass|credential|auth|connection", re.IGNORECASE)
+# The parts of a query by which S3, CloudFront, Google and Azure sign a URL.
+_SIGNING = re.compile(
+    r"x-amz-.*|x-goog-.*|.*signature|expires|policy|key-pair-id|.*accesskeyid|googleaccessid"
+    r"|a-userid|sig|s[eiprstv]|s(pr|ip|rt)|sk\w+|.*token|.*password|api_?key",
+    re.IGNORECASE,
+)
+_AWS_CREDENTIALS = ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN")
+
+
+def redacted(text: str) -> str:
+    """`text` without the user, password and query of any URL in it."""
+    return re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]*", r"\1?***", _LOGIN.sub("***@", text))
+
+
+def redacted_url(url: str) -> str:
+    """As `redacted`, for one URL, which may hold spaces and quotes."""
+    address, mark, _ = redacted(url).partition("?")
+    return address + mark + "***" * bool(mark)
+
+
+def secrets_in(options: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            yield from secrets_in(value)
+        elif isinstance(value, str):
+            yield from [value] if _SECRET_NAME.search(str(name)) else _LOGIN.findall(value)
+
+
+def without_secrets(text: str, url: str, options: Mapping[str, Any]) -> str:
+    """What a server or a library said, without the credentials that it may have quoted."""
+    secrets = {*secrets_in({**options, "": url})}
+    secrets |= {os.environ.get(f"AWS_{name}", "") for name in _AWS_CREDENTIALS}
+    for secret in sorted(filter(None, secrets), key=len, reverse=True):
+        text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
+    return redacted(text)
+
+
+def query_digest(url: str) -> str:
+    """What tells ``?id=1`` from ``?id=2``. A signature has no part in it, so may be renewed."""
+    pairs = parse_qsl(url.partition("?")[2], keep_blank_values=True)
+    kept = sorted(pair for pair in pairs if not _SIGNING.fullmatch(pair[0]))
+    return hashlib.sha256(repr(kept).encode()).hexdigest()[:16] if kept else ""

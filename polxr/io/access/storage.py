@@ -1,0 +1,130 @@
+"""What every kind of storage offers, and the local disk."""
+
+import contextlib
+import errno
+import os
+import random
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from polxr.errors import InputError
+
+if TYPE_CHECKING:
+    from polxr.io.access.location import Location
+
+Result = TypeVar("Result")
+
+PAUSES = (0.2, 0.5, 1.0, 2.0, 4.0)
+"""The seconds before each new attempt at a request."""
+GAVE_UP = errno.ECANCELED
+"""The number of the error when all have failed."""
+_LONGEST_PAUSE = 60
+
+
+class Entry(NamedTuple):
+    size: int
+    version: str
+    """Changes when the content does: a modification time or an ETag."""
+    modified: float | None
+    """In seconds since 1970, if the storage says."""
+
+
+class Storage(ABC):
+    """Its methods raise OSError, which `Location.errors` puts into words."""
+
+    @abstractmethod
+    def entry(self, place: "Location") -> Entry | None:
+        """None if there is no such file."""
+
+    @abstractmethod
+    def listing(self, place: "Location") -> dict[str, bool] | None:
+        """Whether each thing in a folder is itself a folder. None if the storage will not say."""
+
+    @abstractmethod
+    def read(self, place: "Location") -> bytes:
+        """A whole file."""
+
+    @abstractmethod
+    def read_part(self, place: "Location", entry: Entry, start: int, stop: int) -> bytes:
+        """Bytes within a file, unless it is no longer as `entry` describes it."""
+
+    def files(self, place: "Location") -> dict[str, Entry]:
+        """Every file below, or none if they cannot be listed with their sizes."""
+        return {}
+
+    def check(self, place: "Location", entry: Entry) -> None:  # noqa: B027 - most cannot
+        """Refuse a file that has changed, if that can be told without a request."""
+
+
+def changed(place: object) -> InputError:
+    return InputError(f"{place} has changed since it was opened. Open it again.")
+
+
+class PassingError(OSError):
+    """A failure that may be over in a moment, such as a busy server or a broken connection."""
+
+    def __init__(self, reason: str, pause: float = 0) -> None:
+        super().__init__(reason)
+        self.pause = pause
+        """The seconds that the server has asked for."""
+
+
+def retrying(attempt: Callable[[], Result]) -> Result:
+    """The result of the first attempt that meets no `PassingError`."""
+    for pause in PAUSES:
+        try:
+            return attempt()
+        except PassingError as error:
+            # Spread out, so that the workers of a cluster do not all come back at once.
+            time.sleep(min(max(pause * random.uniform(1, 1.25), error.pause), _LONGEST_PAUSE))
+    try:
+        return attempt()
+    except PassingError as error:
+        raise OSError(GAVE_UP, f"{error}, in {len(PAUSES) + 1} attempts") from None
+
+
+class Disk(Storage):
+    def entry(self, place: "Location") -> Entry | None:
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            return _local_entry(place.url)
+        return None
+
+    def listing(self, place: "Location") -> dict[str, bool]:
+        if not place.path.is_dir():
+            return {}
+        return {item.name: item.is_dir() for item in os.scandir(place.url)}
+
+    def read(self, place: "Location") -> bytes:
+        return place.path.read_bytes()
+
+    def read_part(self, place: "Location", entry: Entry, start: int, stop: int) -> bytes:
+        with open(place.url, "rb") as file:  # noqa: PTH123 - Path objects are slow
+            file.seek(start)
+            content = file.read(stop - start)
+        self.check(place, entry)
+        return content
+
+    def files(self, place: "Location") -> dict[str, Entry]:
+        return dict(_local_files(place.url, "")) if place.path.exists() else {}
+
+    def check(self, place: "Location", entry: Entry) -> None:
+        if _local_entry(place.url) != entry:
+            raise changed(place)
+
+
+def _local_entry(path: str) -> Entry:
+    status = os.stat(path)  # noqa: PTH116 - stores have many files, and Path objects are slow
+    return Entry(status.st_size, str(status.st_mtime_ns), status.st_mtime)
+
+
+def _local_files(path: str, name: str) -> Iterator[tuple[str, Entry]]:
+    with contextlib.suppress(FileNotFoundError):  # a temporary file, renamed while we look
+        try:
+            children = os.listdir(path)  # noqa: PTH208
+        except NotADirectoryError:
+            yield name, _local_entry(path)
+            return
+        for child in children:
+            yield from _local_files(f"{path}/{child}", f"{name}/{child}" if name else child)

@@ -1,0 +1,189 @@
+"""Files on a web server, read by byte ranges."""
+
+import contextlib
+import html
+import logging
+import re
+import shutil
+import threading
+from collections import defaultdict
+from collections.abc import Mapping
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote, urljoin, urlsplit
+
+from polxr.io.access.memory import answers
+from polxr.io.access.scratch import scratch_file
+from polxr.io.access.secrets import query_digest
+from polxr.io.access.storage import Entry, PassingError, Storage, changed, retrying
+
+if TYPE_CHECKING:
+    from polxr.io.access.location import Location
+
+FIRST_BYTES = 32 << 10
+"""How much of a file comes with its size."""
+
+_OPTIONS = {"headers", "token", "auth"}
+_LARGEST_INDEX = 16 << 20
+_LINK = re.compile(r"""<a\s[^>]*?href\s*=\s*(?:"([^"]*)"|'([^']*)')""", re.IGNORECASE)
+
+# Whole files from servers that give no parts, by their URL and their state.
+_downloads: dict[tuple[str, Entry], Path] = {}
+_without_ranges: set[str] = set()  # servers
+_giving_parts: set[str] = set()  # URLs
+_turns: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+
+
+def takes(options: Mapping[str, Any]) -> bool:
+    """Whether these storage options are known here. Others are for fsspec's client."""
+    return {*options, *options.get("client_kwargs", ())} - {"client_kwargs"} <= _OPTIONS
+
+
+class Web(Storage):
+    def entry(self, place: "Location") -> Entry | None:
+        with contextlib.suppress(FileNotFoundError):
+            return retrying(lambda: _first_look(place))
+        return None
+
+    def listing(self, place: "Location") -> dict[str, bool] | None:
+        """From the page of links that many servers give for a folder."""
+        address, mark, query = place.url.partition("?")
+
+        def attempt() -> dict[str, bool]:
+            with _asking(place, url=f"{address}/{mark}{query}") as answer:
+                return _links(answer) if _is_page(answer) else {}
+
+        with contextlib.suppress(FileNotFoundError, PermissionError):
+            return retrying(attempt) or None
+        return None
+
+    def read(self, place: "Location") -> bytes:
+        def attempt() -> bytes:
+            with _asking(place) as answer:
+                if _is_folder(answer):
+                    raise IsADirectoryError
+                return answer.raw.read(decode_content=True)
+
+        return retrying(attempt)
+
+    def read_part(self, place: "Location", entry: Entry, start: int, stop: int) -> bytes:
+        if len(first := answers().get(("first bytes", place, entry), b"")) >= stop:
+            return first[start:stop]
+        # Until a server has shown that it gives parts, threads would each fetch the whole file.
+        with _turns[place.identity]:
+            if copy := _downloads.get((place.identity, entry)):
+                return _from_copy(copy, start, stop)
+            if place.identity not in _giving_parts:
+                return retrying(lambda: _part(place, entry, start, stop))
+        return retrying(lambda: _part(place, entry, start, stop))
+
+
+def _asking(place: "Location", span: str | None = None, *, url: str | None = None) -> Any:
+    from polxr.io.access.web_requests import answer_to  # requests is slow to import
+
+    return answer_to(url or place.url, place.options, span)
+
+
+def _first_look(place: "Location") -> Entry | None:
+    """By GET, since a signed URL allows no HEAD."""
+    with _asking(place, f"0-{FIRST_BYTES - 1}") as answer:
+        if _is_folder(answer):
+            return None
+        if answer.status_code == 416:
+            return _entry(place, answer, 0)
+        if answer.status_code == 200:
+            return _download(place, answer)[0]
+        entry = _entry(place, answer, _total(answer))
+        answers()["first bytes", place, entry] = _body(answer, 0, min(FIRST_BYTES, entry.size))
+        _giving_parts.add(place.identity)
+        return entry
+
+
+def _part(place: "Location", entry: Entry, start: int, stop: int) -> bytes:
+    with _asking(place, f"{start}-{stop - 1}") as answer:
+        if answer.status_code == 200:
+            now, copy = _download(place, answer)
+            if now[:2] != entry[:2]:
+                raise changed(place)
+            return _from_copy(copy, start, stop)
+        if answer.status_code == 416 or _entry(place, answer, _total(answer))[:2] != entry[:2]:
+            raise changed(place)
+        _giving_parts.add(place.identity)
+        return _body(answer, start, stop)
+
+
+def _body(answer: Any, start: int, stop: int) -> bytes:
+    content = answer.raw.read()
+    is_asked = answer.headers["Content-Range"].startswith(f"bytes {start}-{stop - 1}/")
+    if not is_asked or len(content) != stop - start:
+        raise PassingError("the answer was not the bytes that were asked for")
+    return content
+
+
+def _total(answer: Any) -> int:
+    if not (size := answer.headers.get("Content-Range", "").rpartition("/")[2]).isdecimal():
+        raise OSError("the server does not tell its size")
+    return int(size)
+
+
+def _entry(place: "Location", answer: Any, size: int) -> Entry:
+    stated, modified = answer.headers.get("Last-Modified", ""), None
+    with contextlib.suppress(ValueError):
+        modified = parsedate_to_datetime(stated).timestamp()
+    return Entry(size, answer.headers.get("ETag", stated) + query_digest(place.url), modified)
+
+
+def _download(place: "Location", answer: Any) -> tuple[Entry, Path]:
+    """Keep the whole file that has come in place of a part."""
+    length = answer.headers.get("Content-Length", "")
+    entry = _entry(place, answer, int(length) if length.isdecimal() else -1)
+    # A time has whole seconds, so only an ETag vouches for a copy from an earlier opening.
+    if "ETag" in answer.headers and (copy := _downloads.get((place.identity, entry))):
+        return entry, copy
+    server = urlsplit(place.url).netloc
+    if not 0 <= entry.size <= FIRST_BYTES and server not in _without_ranges:
+        _without_ranges.add(server)
+        logging.getLogger("polxr").warning(
+            "The server of %s gives no byte ranges, so each file is downloaded whole, once.", place
+        )
+    copy = scratch_file()
+    try:
+        with copy.open("wb") as file:
+            answer.raw.decode_content = True
+            shutil.copyfileobj(answer.raw, file, 1 << 20)
+    except BaseException:
+        copy.unlink()
+        raise
+    entry = entry._replace(size=copy.stat().st_size)
+    if earlier := _downloads.get((place.identity, entry)):
+        copy = copy.replace(earlier)
+    _downloads[place.identity, entry] = copy
+    return entry, copy
+
+
+def _from_copy(copy: Path, start: int, stop: int) -> bytes:
+    with copy.open("rb") as file:
+        file.seek(start)
+        return file.read(stop - start)
+
+
+def _is_page(answer: Any) -> bool:
+    return "html" in answer.headers.get("Content-Type", "")
+
+
+def _is_folder(answer: Any) -> bool:
+    return _is_page(answer) and urlsplit(answer.url).path.endswith("/")
+
+
+def _links(answer: Any) -> dict[str, bool]:
+    """The links that lead one step into the folder."""
+    page = answer.raw.read(_LARGEST_INDEX, decode_content=True).decode(errors="replace")
+    folder, found = answer.url.partition("?")[0], {}
+    for quoted in _LINK.findall(page):
+        with contextlib.suppress(ValueError):
+            link = re.split("[?#]", urljoin(folder, html.unescape("".join(quoted))))[0]
+            name = unquote(link.removeprefix(folder).rstrip("/"))
+            if link.startswith(folder) and name.strip(".") and "/" not in name:
+                found[name] = link.endswith("/")
+    return found

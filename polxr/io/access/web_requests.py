@@ -1,0 +1,204 @@
+"""One GET from a web server: its logins, its redirects, and what each refusal means.
+
+Through ``requests``, with redirects followed here. fsspec's and obstore's clients choose their
+headers once for all hops, but each host must get its own credentials and no other's.
+"""
+
+import base64
+import contextlib
+import errno
+import functools
+import logging
+import netrc
+import os
+import re
+import time
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, unquote, urljoin, urlsplit
+
+import requests
+import urllib3
+
+from polxr.errors import InputError
+from polxr.io.access.memory import MOST_REQUESTS
+from polxr.io.access.storage import PassingError
+
+TOKENS = "POLXR_TOKENS"
+"""The environment variable that lists bearer tokens, as ``host=token``, with spaces between."""
+
+_TIMEOUTS = (20, 60)  # seconds to connect, and of silence afterwards
+_MOST_REDIRECTS = 12
+_MOST_KEPT = 4096
+
+# Where each URL last led. Earthdata takes four redirects to give a signed URL.
+_destinations: dict[tuple[str, str], str] = {}
+
+
+@contextlib.contextmanager
+def answer_to(url: str, options: Mapping[str, Any], span: str | None = None) -> Iterator[Any]:
+    """The response, with its body unread. Its status is 200, 206 or 416."""
+    try:
+        with _final_answer(url, options, {"Range": f"bytes={span}"} if span else {}) as answer:
+            if answer.status_code not in (200, 206, 416):
+                raise _refusal(answer)
+            yield answer
+    # Their own texts would quote the query.
+    except requests.exceptions.SSLError:
+        raise OSError(errno.EPERM, "the server's certificate cannot be verified") from None
+    except (requests.Timeout, urllib3.exceptions.ReadTimeoutError):
+        raise PassingError("the server did not answer in time") from None
+    except requests.ConnectionError as error:
+        if isinstance(
+            getattr(error.args[0], "reason", None), urllib3.exceptions.NameResolutionError
+        ):
+            raise OSError("the name of its host is unknown") from None
+        raise PassingError("the connection failed") from None
+    except urllib3.exceptions.HTTPError:
+        raise PassingError("the answer broke off") from None
+    except requests.RequestException as error:
+        raise OSError(errno.EPERM, f"the request is not valid ({type(error).__name__})") from None
+
+
+def _final_answer(url: str, options: Mapping[str, Any], headers: dict[str, str]) -> Any:
+    key = url, repr(options)
+    if known := _destinations.get(key):
+        answer = _get(known, url, options, headers)
+        if answer.status_code in (200, 206):
+            return answer
+        answer.close()  # a signature lasts an hour or so; the first URL gives a new one
+        _destinations.pop(key, None)
+    hop = url
+    for _ in range(_MOST_REDIRECTS):
+        answer = _get(hop, url, options, headers)
+        if not answer.is_redirect:
+            # Only a signed URL stands for one file. Any other, such as "latest", may move on.
+            if hop != url and answer.ok and "?" in hop:
+                if len(_destinations) > _MOST_KEPT:
+                    _destinations.clear()
+                _destinations[key] = hop
+            return answer
+        answer.close()
+        hop = urljoin(hop, answer.headers["Location"])
+    raise PermissionError(errno.EACCES, "the server redirects without end, as to a login")
+
+
+def _get(url: str, first: str, options: Mapping[str, Any], headers: dict[str, str]) -> Any:
+    credentials = _credentials(url, first, options)
+
+    def sign(request: Any) -> Any:  # given this, requests looks for no login by itself
+        request.headers.update(credentials)
+        return request
+
+    parts = urlsplit(url)
+    return _session(os.getpid(), _origin(first), repr(options)).get(
+        parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl(),
+        headers={"Accept-Encoding": "identity", **headers},
+        auth=sign,
+        allow_redirects=False,
+        stream=True,
+        timeout=_TIMEOUTS,
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _session(*_owner: object) -> requests.Session:
+    """Connections and cookies, for one process and one user of one server."""
+    session = requests.Session()
+    for scheme in ("http://", "https://"):
+        session.mount(scheme, requests.adapters.HTTPAdapter(pool_maxsize=4 * MOST_REQUESTS))
+    return session
+
+
+def _origin(url: str) -> tuple[str, str | None, int]:
+    parts = urlsplit(url)
+    try:
+        return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)
+    except ValueError:
+        raise OSError(errno.EPERM, "its port is not a number") from None
+
+
+def is_same_server(one: str, other: str) -> bool:
+    return _origin(one) == _origin(other)
+
+
+def _credentials(url: str, first: str, options: Mapping[str, Any]) -> dict[str, str]:
+    """The headers for `url`, which is `first` or where that has led."""
+    scheme, host, port = _origin(url)
+    headers: dict[str, str] = {}
+    if scheme == "http" and _origin(first)[0] == "https":  # they would travel in the clear
+        return headers
+    tokens = dict(item.partition("=")[::2] for item in os.environ.get(TOKENS, "").split())
+    token, login = tokens.get(f"{host}:{port}") or tokens.get(str(host)), _netrc_login(str(host))
+    if is_same_server(url, first):
+        given = {**options.get("client_kwargs", {}), **options}
+        headers = {str(name).title(): str(text) for name, text in given.get("headers", {}).items()}
+        parts = urlsplit(first)
+        in_url = parts.username and (unquote(parts.username), unquote(parts.password or ""))
+        if own_login := given.get("auth") or in_url:
+            token, login = None, own_login
+        token = given.get("token") or token
+    if token:
+        headers.setdefault("Authorization", f"Bearer {str(token).strip()}")
+    elif login:
+        pair = base64.b64encode(f"{login[0]}:{login[1]}".encode()).decode()
+        headers.setdefault("Authorization", f"Basic {pair}")
+    if not all(text.isprintable() and text.isascii() for text in headers.values()):
+        raise InputError("A token or a header must be one line of ASCII.")
+    return headers
+
+
+def _netrc_login(host: str) -> tuple[str, str] | None:
+    """Only an entry for this very host: ``default`` would go to anyone."""
+    named = os.environ.get("NETRC")
+    files = [Path(named)] if named else [Path(f"~/{mark}netrc").expanduser() for mark in "._"]
+    if (file := next((file for file in files if file.is_file()), None)) is None:
+        return None
+    try:
+        found = netrc.netrc(file).hosts.get(host)
+    except netrc.NetrcParseError as error:  # whose text may quote a password
+        raise InputError(f"{file}, line {error.lineno}: this is not valid in a .netrc.") from None
+    return (found[0], found[2] or "") if found else None
+
+
+def _refusal(answer: Any) -> OSError:
+    status = answer.status_code
+    said = f"HTTP {status}"
+    if status in (404, 410):
+        return FileNotFoundError(errno.ENOENT, f"it does not exist ({said})")
+    if status in (408, 429) or (status >= 500 and status != 501):
+        pause = answer.headers.get("Retry-After", "")
+        return PassingError(f"the server answered {said}", int(pause) if pause.isdecimal() else 0)
+    # The body is searched but never shown, since servers quote credentials in it.
+    body = answer.raw.read(4096, decode_content=True).decode("latin-1")
+    told = f"{body} {answer.headers.get('WWW-Authenticate', '')}".lower()
+    if status in (400, 401, 403) and ("expired" in told or _is_past_its_time(answer.url)):
+        return PermissionError(errno.EACCES, f"{said}, expired")
+    if status in (401, 403):
+        return PermissionError(errno.EACCES, f"{said} from {urlsplit(answer.url).hostname}")
+    return OSError(errno.EPERM, f"the server answered {said}")
+
+
+def _is_past_its_time(url: str) -> bool:
+    query = {name.lower(): value for name, value in parse_qsl(urlsplit(url).query)}
+    with contextlib.suppress(ValueError, KeyError):
+        for cloud in ("amz", "goog"):
+            if signed := query.get(f"x-{cloud}-date"):
+                lasts = int(query[f"x-{cloud}-expires"])
+                return datetime.fromisoformat(signed).timestamp() + lasts < time.time()
+        if "se" in query:  # Azure's
+            return datetime.fromisoformat(query["se"]).timestamp() < time.time()
+        return int(query["expires"]) < time.time()
+    return False
+
+
+def _hide_queries(record: logging.LogRecord) -> bool:
+    """urllib3 logs the whole of each URL."""
+    record.msg, record.args = re.sub(r"\?[^\s'\"]+", "?***", record.getMessage()), ()
+    return True
+
+
+for _name in ("connectionpool", "connection"):
+    logging.getLogger(f"urllib3.{_name}").addFilter(_hide_queries)

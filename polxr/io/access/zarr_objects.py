@@ -1,0 +1,139 @@
+"""Between polxr's Locations and the zarr library's stores, in both directions."""
+
+import asyncio
+import functools
+import uuid
+from collections.abc import AsyncIterator, Iterable, Mapping
+from typing import Any, NoReturn
+
+from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import sync
+from zarr.storage import LocalStore
+
+from polxr.io.access.location import Location
+from polxr.io.access.snapshots import Snapshot
+from polxr.io.access.storage import Entry, Storage
+
+
+def location_of(store: Store) -> Location:
+    """A store on disk or in a bucket is known by its address, so that no write replaces it."""
+    if isinstance(store, LocalStore):
+        return Location.of(store.root)
+    if (filesystem := getattr(store, "fs", None)) is not None:
+        holder = Location.of(filesystem.unstrip_protocol(store.path))  # type: ignore[attr-defined]
+    else:
+        holder = Location(f"zarr://{type(store).__name__}")
+    return Location("zarr://", container=_StoreObject(store, holder))
+
+
+class _StoreObject(Storage):
+    def __init__(self, store: Store, holder: Location) -> None:
+        self.store, self.holder = store, holder
+        # Only an Icechunk snapshot is known never to change.
+        session = getattr(store, "session", None)
+        is_fixed = session is not None and session.read_only
+        self.version = getattr(session, "snapshot_id", "") if is_fixed else uuid.uuid4().hex
+
+    def entry(self, place: Location) -> Entry | None:
+        content = self._get(place.inner) if place.inner else None
+        return None if content is None else Entry(len(content), self.version, None)
+
+    def listing(self, place: Location) -> dict[str, bool] | None:
+        async def names() -> list[str]:
+            return [name async for name in self.store.list_dir(place.inner)]
+
+        if not self.store.supports_listing:
+            return None
+        return {name: not name.startswith((".z", "zarr.json")) for name in sync(names())}
+
+    def read(self, place: Location) -> bytes:
+        if (content := self._get(place.inner)) is None:
+            raise FileNotFoundError
+        return content
+
+    def read_part(self, place: Location, entry: Entry, start: int, stop: int) -> bytes:
+        return self.read(place)[start:stop]
+
+    def _get(self, key: str) -> bytes | None:
+        found = sync(self.store.get(key, default_buffer_prototype()))
+        return None if found is None else found.to_bytes()
+
+
+def store_at(place: Location, files: Mapping[str, Entry]) -> Store:
+    """For the zarr library to read. `files` lists the place, or is empty if nothing can."""
+    if isinstance(place.container, _StoreObject):
+        return place.container.store
+    # Given text, zarr would look for URL syntax in a path.
+    return LocalStore(place.path, read_only=True) if place.is_local else _Located(place, files)
+
+
+class _Located(Store):
+    """It reads as polxr reads any file, with the same logins, retries and errors."""
+
+    supports_writes, supports_deletes, supports_listing = False, False, True
+
+    def __init__(self, place: Location, files: Mapping[str, Entry]) -> None:
+        super().__init__(read_only=True)
+        self.place, self.files = place, dict(files)
+        self._seen: dict[str, Entry] = {}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Located) and self.place == other.place
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        if self.files and key not in self.files:
+            return None
+        content = await asyncio.to_thread(self._read, key, byte_range)
+        return None if content is None else prototype.buffer.from_bytes(content)
+
+    def _read(self, key: str, wanted: Any) -> bytes | None:
+        file = self.place / key
+        if wanted is None:
+            return file.read()
+        if (entry := self.files.get(key) or self._seen.get(key) or file.entry()) is None:
+            return None
+        self._seen[key] = entry
+        if isinstance(wanted, RangeByteRequest):
+            return Snapshot(file, entry).read(wanted.start, min(wanted.end, entry.size))
+        is_offset = isinstance(wanted, OffsetByteRequest)
+        span = (wanted.offset if is_offset else max(entry.size - wanted.suffix, 0)), entry.size
+        return _index_of(Snapshot(file, entry), *span)
+
+    async def get_partial_values(self, prototype: Any, key_ranges: Iterable[Any]) -> list[Any]:
+        return list(await asyncio.gather(*(self.get(k, prototype, r) for k, r in key_ranges)))
+
+    async def exists(self, key: str) -> bool:
+        return await self.get(key, default_buffer_prototype()) is not None
+
+    async def set(self, key: str, value: Any) -> NoReturn:
+        raise PermissionError("the store was opened for reading")
+
+    async def delete(self, key: str) -> NoReturn:
+        raise PermissionError("the store was opened for reading")
+
+    def list(self) -> AsyncIterator[str]:
+        return self.list_prefix("")
+
+    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        for name in self.files:
+            if name.startswith(prefix):
+                yield name
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        folder = prefix.strip("/")
+        if self.files:
+            start = f"{folder}/".lstrip("/")
+            below = (name.removeprefix(start) for name in self.files if name.startswith(start))
+            names: Iterable[str] = dict.fromkeys(name.partition("/")[0] for name in below)
+        else:
+            place = self.place / folder if folder else self.place
+            names = await asyncio.to_thread(place.listing) or ()
+        for name in names:
+            yield name
+
+
+@functools.lru_cache(maxsize=1024)
+def _index_of(shard: Snapshot, start: int, stop: int) -> bytes:
+    """The end of a shard lists its chunks, and the library asks for it with each of them."""
+    return shard.read(start, stop)

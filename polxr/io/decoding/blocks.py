@@ -1,0 +1,156 @@
+"""Arrays that are stored in blocks, each of which must be fetched or decoded whole."""
+
+import functools
+import math
+import uuid
+import zlib
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from polxr.core.sources import Region, Source, current_margins, relative, shape_of, whole
+from polxr.core.tiles import chunks_touched
+from polxr.errors import InputError, PolxrError
+from polxr.io.access.snapshots import in_background
+from polxr.io.decoding.block_cache import CACHE, Block
+
+Index = tuple[int, ...]
+
+LARGEST_BLOCK = 32 << 20
+"""The bytes beyond which a file's block is read in bands of rows, where its codec allows."""
+BAND_BYTES = 256 << 10
+"""About how much is read together of a file that is stored by rows."""
+
+
+class Blocked(Source):
+    """A subclass says how to fetch and decode a block. Threads share the work and the blocks."""
+
+    decodes_blocks = True
+
+    def __init__(self, shape: Sequence[int], dtype: np.dtype, block: Sequence[int]) -> None:
+        self.shape, self.dtype, self.block = tuple(shape), dtype, tuple(block)
+        # Not the token, for which a web server may have told too little of the file's state.
+        self._opening = uuid.uuid4().hex
+
+    @abstractmethod
+    def fetch(self, indices: list[Index]) -> Sequence[Callable[[], Any]]:
+        """For each block, a function that gives it as it is stored. This must not wait."""
+
+    @abstractmethod
+    def decode(self, index: Index, stored: Any) -> np.ndarray:
+        """A block's values. It may be padded at the array's edges."""
+
+    def check(self) -> None:
+        """Refuse a file that has changed."""
+
+    def describe(self) -> str:
+        """For errors."""
+        return self.locations[0]
+
+    def region_of(self, index: Index) -> Region:
+        sides = zip(index, self.block, self.shape, strict=True)
+        return tuple(slice(i * side, min((i + 1) * side, size)) for i, side, size in sides)
+
+    def expect(self, region: Region) -> None:
+        if self.is_remote:
+            self._blocks_under(region)
+
+    def read(self, region: Region) -> np.ndarray:
+        out = np.empty(shape_of(region), self.dtype)
+        self.read_into(region, out)
+        return out
+
+    def read_into(self, region: Region, out: np.ndarray) -> None:
+        margins = current_margins(self.ndim)
+        own = self._without_halo(region, margins)
+        try:
+            pending = self._blocks_under(region)
+            # First those that no other thread is decoding, and only then wait for the rest.
+            for wait in (False, True):
+                busy = []
+                for index, part, block in pending:
+                    if not self._is_decoded(index, block, wait):
+                        busy.append((index, part, block))
+                        continue
+                    out[(*relative(part, region), ...)] = block.values_in(part)
+                    CACHE.note_read((self._opening, index), block, _overlap(part, own), margins)
+                pending = busy
+        except BaseException:
+            CACHE.forget_undecoded()
+            raise
+        finally:
+            self.check()
+
+    def _without_halo(self, region: Region, margins: Sequence[int]) -> Region:
+        return tuple(
+            slice(part.start + margin * (part.start > 0), part.stop - margin * (part.stop < size))
+            for part, margin, size in zip(region, margins, self.shape, strict=True)
+        )
+
+    def _blocks_under(self, region: Region) -> list[tuple[Index, Region, Block]]:
+        if not all(shape_of(region)):
+            return []
+        parts = {index: part for index, _, part in chunks_touched(region, self.block)}
+        wanted = [((self._opening, i), self.region_of(i), part) for i, part in parts.items()]
+        blocks = CACHE.blocks_for(
+            wanted, self.dtype.itemsize, lambda keys: self.fetch([index for _, index in keys])
+        )
+        return list(zip(parts, parts.values(), blocks, strict=True))
+
+    def _is_decoded(self, index: Index, block: Block, wait: bool) -> bool:
+        if not block.lock.acquire(wait):
+            return False
+        try:
+            if block.pieces is None:
+                values = self.decode(index, block.delivery())
+                block.pieces = [(block.region, values[(*whole(shape_of(block.region)), ...)])]
+                block.delivery = None
+        except PolxrError:
+            raise
+        except (ValueError, RuntimeError, EOFError, OSError, zlib.error) as error:
+            place = ", ".join(f"{part.start}:{part.stop}" for part in block.region)
+            raise InputError(
+                f"{self.describe()} is damaged in its block {index}, at [{place}]: {error}"
+            ) from error
+        finally:
+            block.lock.release()
+        return True
+
+
+def _overlap(one: Region, other: Region) -> int:
+    pairs = zip(one, other, strict=True)
+    return math.prod(max(min(a.stop, b.stop) - max(a.start, b.start), 0) for a, b in pairs)
+
+
+class ByLibrary(Blocked):
+    """Blocks that a library reads and decodes, each once."""
+
+    @abstractmethod
+    def read_block(self, region: Region) -> np.ndarray:
+        """The values of one whole block."""
+
+    def fetch(self, indices: list[Index]) -> Sequence[Callable[[], Any]]:
+        reads = [functools.partial(self.read_block, self.region_of(index)) for index in indices]
+        return [in_background(read).result for read in reads] if self.is_remote else reads
+
+    def decode(self, index: Index, stored: Any) -> np.ndarray:
+        return np.asarray(stored)
+
+
+def bands_of_rows(shape: Sequence[int], itemsize: int, most: int = BAND_BYTES) -> tuple[int, ...]:
+    """A shape of block that is one run of bytes in a row-major array, and at most so long."""
+    block, room = [], max(most // itemsize, 1)
+    for size in reversed(shape):
+        block.append(max(min(size, room), 1))
+        room //= max(size, 1)
+    return tuple(reversed(block))
+
+
+def span_of(region: Region, shape: Sequence[int]) -> tuple[int, int]:
+    """The positions in a row-major array of such a block's first sample, and after its last."""
+    first = 0
+    for part, size in zip(region, shape, strict=True):
+        first = first * size + part.start
+    return first, first + math.prod(shape_of(region))

@@ -1,0 +1,223 @@
+"""The samples of one image in a TIFF file, from its tiles or its strips."""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from dask.tokenize import tokenize
+
+from polxr.core.sources import Region, shape_of
+from polxr.errors import InputError
+from polxr.io.access.inflating import ZLIB, Stream
+from polxr.io.access.snapshots import Snapshot, Span
+from polxr.io.decoding import blocks, codecs, gdal
+from polxr.io.decoding.blocks import BAND_BYTES, Blocked, Index
+from polxr.io.decoding.tiff_directory import Directory, Tag, header_of, longs, number_in, shorts
+from polxr.kernels.samples.differences import add_up
+
+_UNCOMPRESSED, _DEFLATE = 1, (8, 32946)
+_DIFFERENCES, _FLOATING_POINT = 2, 3  # predictors
+_COMPLEX_INTEGERS = 5  # a format of samples
+# What a codec needs beside the layout: colour maps, JPEG's tables and subsampling, LERC's settings.
+_CODEC_TAGS = (258, 259, 262, 266, 277, 292, 293, 317, 320, 338, 339, 347, 530, 532, 50674)
+
+
+class TiffImage(Blocked):
+    """Every band, as (band, row, column). Short strips are taken several at a time."""
+
+    def __init__(
+        self, file: Snapshot, directory: Directory, order: str, dtype: np.dtype, fill: float | None
+    ) -> None:
+        number = functools.partial(number_in, directory)
+        bands, rows, columns = (number(tag, 1) for tag in (Tag.SAMPLES, Tag.HEIGHT, Tag.WIDTH))
+        self.file, self.order, self.fill, self.locations = file, order, fill or 0, file.places
+        self.tags = {tag: directory[tag] for tag in _CODEC_TAGS if tag in directory}
+        self.token = tokenize("tiff", file, number(Tag.SUBFILE_TYPE, 0))
+        self.is_tiled = Tag.TILE_OFFSETS in directory
+        self.piece = (
+            1 if number(Tag.PLANAR, 1) == 2 else bands,
+            number(Tag.TILE_HEIGHT, 1) if self.is_tiled else number(Tag.ROWS_PER_STRIP, rows),
+            number(Tag.TILE_WIDTH, 1) if self.is_tiled else columns,
+        )
+        """The shape of one tile or strip."""
+        if not self.is_tiled:
+            self.piece = (self.piece[0], min(self.piece[1] or rows, rows), columns)
+        self.compression, self.predictor = number(Tag.COMPRESSION, 1), number(Tag.PREDICTOR, 1)
+        self.stored = self._stored_type(dtype)
+        self.row_bytes = -(-self.piece[0] * self.piece[2] * number(Tag.BITS, 1) // 8)
+        super().__init__((bands, rows, columns), dtype, self._block_shape())
+        self.starts, self.sizes = self._positions(directory)
+
+    def _stored_type(self, dtype: np.dtype) -> np.dtype | None:
+        """Of one sample, or of the pair in a complex one. None if only GDAL can decode them."""
+        number = functools.partial(number_in, self.tags)
+        stored = dtype.newbyteorder(self.order)
+        if number(Tag.SAMPLE_FORMAT, 1) == _COMPLEX_INTEGERS:
+            stored = np.dtype((f"{self.order}i{number(Tag.BITS, 32) // 16}", 2))
+        is_known = (
+            self.compression in (_UNCOMPRESSED, *_DEFLATE)
+            and number(Tag.BITS, 1) == 8 * stored.itemsize
+            and number(Tag.FILL_ORDER, 1) == 1
+            and number(Tag.PHOTOMETRIC, 1) <= 3  # not such as YCbCr, which GDAL converts
+        )
+        if self.compression == _UNCOMPRESSED:
+            self.predictor = 1
+        if self.predictor == _DIFFERENCES:
+            is_known &= stored.itemsize <= 8 and (dtype.kind != "c" or self.order == "<")
+        elif self.predictor != 1:
+            is_known &= self.predictor == _FLOATING_POINT and dtype.kind == "f"
+        return stored if is_known else None
+
+    def _block_shape(self) -> tuple[int, ...]:
+        bands, height, width = self.piece
+        if self.is_tiled:
+            return self.piece
+        rows = max(BAND_BYTES // self.row_bytes, 1)
+        if self._is_read_by_rows():
+            return bands, rows * (1 if self.compression == _UNCOMPRESSED else 16), width
+        return bands, height * max(rows // height, 1), width
+
+    def _is_read_by_rows(self) -> bool:
+        """Whether its strips need not be decoded whole."""
+        if self.is_tiled or self.stored is None:
+            return False
+        is_long = self.piece[1] * self.row_bytes > blocks.LARGEST_BLOCK
+        return is_long or self.compression == _UNCOMPRESSED
+
+    @property
+    def unit(self) -> tuple[int, int]:
+        """The rows and columns that tiles should be a multiple of."""
+        return (1, self.piece[2]) if self._is_read_by_rows() else self.piece[1:]
+
+    def _positions(self, directory: Directory) -> list[np.ndarray]:
+        """The start and the size of each piece, as (plane, row, column)."""
+        counts = [-(-size // side) for size, side in zip(self.shape, self.piece, strict=True)]
+        tiles = (Tag.TILE_OFFSETS, Tag.TILE_SIZES)
+        tags = tiles if self.is_tiled else (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES)
+        count = counts[0] * counts[1] * counts[2]
+        tables = [
+            directory[tag].values[:count].astype(np.int64) for tag in tags if tag in directory
+        ]
+        if [len(table) for table in tables] != [count, count] or sum(tables).max() > self.file.size:
+            raise self.truncated()
+        return [table.reshape(counts) for table in tables]
+
+    def truncated(self) -> InputError:
+        return InputError(
+            f"{self.file} claims {self.shape[1]:,} × {self.shape[2]:,} pixels but ends before the "
+            "last of them: it is truncated, or its stated size is wrong."
+        )
+
+    def describe(self) -> str:
+        return repr(self.file)
+
+    def check(self) -> None:
+        self.file.check()
+
+    def _pieces(self, index: Index) -> list[tuple[Index, slice]]:
+        """The pieces under a block, each with those of its rows that are in the block."""
+        rows, height = self.region_of(index)[1], self.piece[1]
+        return [
+            (
+                (index[0], top // height, index[2]),
+                slice(max(rows.start - top, 0), min(rows.stop - top, height)),
+            )
+            for top in range(rows.start // height * height, rows.stop, height)
+        ]
+
+    def _span(self, piece: Index, rows: slice) -> Span:
+        start, size = self.starts.item(piece), self.sizes.item(piece)
+        if not self._is_read_by_rows():
+            return start, start + size
+        first, last = (start + min(row * self.row_bytes, size) for row in (rows.start, rows.stop))
+        return first, last
+
+    def fetch(self, indices: list[Index]) -> Sequence[Callable[[], Any]]:
+        if self._is_read_by_rows() and self.compression in _DEFLATE:
+            return [functools.partial(self._streamed, index) for index in indices]
+        return self.file.fetch([[self._span(*each) for each in self._pieces(i)] for i in indices])
+
+    def _streamed(self, index: Index) -> list[bytes]:
+        found = []
+        for piece, rows in self._pieces(index):
+            start, size = self.starts.item(piece), self.sizes.item(piece)
+            is_full = (piece[1] + 1) * self.piece[1] <= self.shape[1]  # the last may be padded
+            length = self.piece[1] * self.row_bytes if is_full else None
+            name = f"{self.file}, in its strip {piece[1]},"
+            stream = Stream(self.file, start, start + size, ZLIB, name, length)
+            span = rows.start * self.row_bytes, rows.stop * self.row_bytes
+            found.append(stream.read(*span) if size else b"")
+        return found
+
+    def decode(self, index: Index, stored: Any) -> np.ndarray:
+        region = self.region_of(index)
+        if self.stored is None:
+            values = self._by_gdal(region, stored)
+        else:
+            values = self._samples(self._bytes(index, stored))
+        # A piece of no size was never written.
+        top = 0
+        for piece, rows in self._pieces(index):
+            if not self.sizes.item(piece):
+                values = np.require(values, requirements="W")
+                values[:, top : top + rows.stop - rows.start] = self.fill
+            top += rows.stop - rows.start
+        return values
+
+    def _bytes(self, index: Index, stored: Sequence[Any]) -> np.ndarray:
+        """As (row, byte)."""
+        parts = []
+        for content, (piece, rows) in zip(stored, self._pieces(index), strict=True):
+            length = (rows.stop - rows.start) * self.row_bytes
+            if not self.sizes.item(piece):
+                content = bytes(length)
+            elif self.compression in _DEFLATE and not self._is_read_by_rows():
+                content = codecs.inflated(content, self.piece[1] * self.row_bytes)
+            if len(content) < length:
+                raise ValueError("it is too short")
+            parts.append(np.frombuffer(content, np.uint8, length))
+        is_own = self.predictor == 1 and self.compression in _DEFLATE and len(parts) == 1
+        return (parts[0] if is_own else np.concatenate(parts)).reshape(-1, self.row_bytes)
+
+    def _samples(self, rows: np.ndarray) -> np.ndarray:
+        stored: Any = self.stored
+        bands, _, width = self.piece
+        if self.predictor == _DIFFERENCES:
+            words = rows.view(f"{self.order}u{stored.itemsize}")
+            sums = words.astype(words.dtype.newbyteorder("="), copy=False)
+            add_up(sums, bands)
+            rows = sums.astype(words.dtype, copy=False).view(np.uint8)
+        elif self.predictor == _FLOATING_POINT:
+            # A row holds the most significant byte of every sample, then the next, and so on.
+            add_up(rows, bands)
+            planes = rows.reshape(len(rows), stored.itemsize, -1)
+            rows, stored = codecs.interleaved(planes[:, ::-1]), stored.newbyteorder("<")
+        values = np.frombuffer(rows, stored)
+        if stored.shape:
+            values = values.astype(np.finfo(self.dtype).dtype).view(self.dtype)
+        return values.reshape(len(rows), width, bands).transpose(2, 0, 1)
+
+    def _by_gdal(self, region: Region, stored: Sequence[Any]) -> np.ndarray:
+        """Through a TIFF in memory that holds just this block."""
+        bands, height, width = self.piece
+        tags = self.tags | {Tag.WIDTH: longs(width), Tag.SAMPLES: shorts(bands)}
+        if bands < self.shape[0] or number_in(tags, Tag.PHOTOMETRIC, 1) == 4:  # a plane, or a mask
+            tags |= {Tag.PHOTOMETRIC: shorts(1), Tag.BITS: shorts(number_in(tags, Tag.BITS, 1))}
+            tags[Tag.SAMPLE_FORMAT] = shorts(number_in(tags, Tag.SAMPLE_FORMAT, 1))
+            tags.pop(Tag.EXTRA_SAMPLES, None)
+        if self.is_tiled:
+            tags |= {Tag.TILE_WIDTH: longs(width), Tag.TILE_HEIGHT: longs(height)}
+            starts, sizes, rows = Tag.TILE_OFFSETS, Tag.TILE_SIZES, height
+        else:
+            tags[Tag.ROWS_PER_STRIP] = longs(height)
+            starts, sizes, rows = Tag.STRIP_OFFSETS, Tag.STRIP_SIZES, shape_of(region)[1]
+        lengths = [len(content) for content in stored]
+        tags |= {Tag.HEIGHT: longs(rows)} | dict.fromkeys(
+            (starts, sizes), longs(*lengths, big=True)
+        )
+        first = len(header_of([tags], big=True))
+        tags[starts] = longs(*itertools.accumulate(lengths[:-1], initial=first), big=True)
+        content = b"".join([header_of([tags], order=self.order, big=True), *stored])
+        return gdal.decoded_tiff(content)

@@ -1,0 +1,37 @@
+"""Fetch a remote store's metadata and coordinates together, before xarray asks for each in turn."""
+
+import json
+import re
+from collections.abc import Mapping
+
+from polxr.io.access.location import Location
+from polxr.io.access.memory import answers, in_parallel
+from polxr.io.access.storage import Entry
+from polxr.io.store.format import METADATA_FILES, ROOT, read_root
+
+_MOST_FILES = 256
+_COORDINATE = re.compile(r"[^/]+/(c/)?0")  # the first chunk of an array with one dimension
+
+
+def fetch_metadata(
+    store: Location, files: Mapping[str, Entry], root_name: str, *, trusts_summary: bool
+) -> None:
+    """They are kept for as long as `remembering` lasts. `files` is empty if there is no listing.
+
+    The root of a Zarr 3 store may hold a summary of the metadata of all its arrays.
+    """
+    root = (read_root(store) or {}) if root_name == ROOT else {}
+    summary = root.get("consolidated_metadata") if trusts_summary else None
+    arrays = summary.get("metadata") if isinstance(summary, dict) else None
+    wanted = [
+        name for name in files if name.endswith(METADATA_FILES) or _COORDINATE.fullmatch(name)
+    ]
+    for name, metadata in arrays.items() if isinstance(arrays, dict) else ():
+        answers()["read", store / name / ROOT] = json.dumps(metadata).encode()
+        if not files and isinstance(metadata, dict) and metadata.get("dimension_names") == [name]:
+            wanted.append(f"{name}/c/0")
+    if root:  # then there is no need to look for those of Zarr 2
+        for name in set(METADATA_FILES) - {ROOT}:
+            answers()["read", store / name] = None
+    if len(wanted) <= _MOST_FILES:
+        in_parallel(Location.read, [store / name for name in wanted])

@@ -1,0 +1,1 @@
+"""Kernels for the samples of files, whatever they stand for."""
