@@ -1,12 +1,13 @@
 """Run the work of each tile on the active Dask scheduler, and show how far it has got."""
 
 import contextlib
+import itertools
 import logging
 import math
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextvars import ContextVar
 from typing import Any
@@ -18,6 +19,7 @@ from dask import threaded
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.highlevelgraph import HighLevelGraph
+from dask.local import get_sync
 from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.utils import parse_timedelta
 
@@ -58,6 +60,15 @@ def _plain_threads() -> bool:
     return "distributed" not in sys.modules and dask.config.get("scheduler", None) in _THREADS
 
 
+def computed(data: Any) -> Any:
+    """An xarray object in memory, by the active scheduler."""
+    return data.compute(scheduler=threaded.get if _plain_threads() else None)
+
+
+def _shares_memory() -> bool:
+    return _plain_threads() or get_scheduler() in (None, threaded.get, get_sync)
+
+
 def run_calls(
     function: Callable[[Any, Any, list[np.ndarray]], None],
     shared: Any,
@@ -83,8 +94,12 @@ def run_calls(
     size = max(min(math.ceil(len(calls) / _ENOUGH_TASKS), _MOST_CALLS), together)
     size = 1 if arrays else size
     batches = [calls[i : i + size] for i in range(0, len(calls), size)]
+    # Dask starts tasks in an order of its own, so threads take their arguments from one queue.
+    queue = iter([argument for argument, _ in calls])
+    keeps_order = not arrays and (local or _shares_memory())
     for i, batch in enumerate(batches):
-        arguments = DataNode(None, [argument for argument, _ in batch])
+        own = [argument for argument, _ in batch]
+        arguments = DataNode(None, itertools.islice(queue, len(own)) if keeps_order else own)
         chunks = List(*(List(*map(TaskRef, keys)) for _, keys in batch))
         graph[name, i] = Task((name, i), _call, function, TaskRef(shared_key), arguments, chunks)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=arrays)
@@ -107,7 +122,7 @@ def gather(array: da.Array, *, description: str) -> np.ndarray:
 
 
 def _call(
-    function: Callable[..., None], shared: Any, arguments: list[Any], chunks: list[Any]
+    function: Callable[..., None], shared: Any, arguments: Iterable[Any], chunks: list[Any]
 ) -> np.ndarray:
     for argument, blocks in zip(arguments, chunks, strict=True):
         function(shared, argument, blocks)

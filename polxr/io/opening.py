@@ -15,7 +15,7 @@ from polxr.core.intake.interpreting import interpreted
 from polxr.core.intake.names import parse
 from polxr.core.sources import Chunks
 from polxr.errors import InputError, MissingFileError, listed, suggestion
-from polxr.io.access.archives import entered
+from polxr.io.access.archives import SUFFIXES, entered
 from polxr.io.access.folders import head
 from polxr.io.access.guessing import start_from
 from polxr.io.access.location import Location
@@ -152,6 +152,8 @@ def _product_at(given: Location) -> _Match:
         )
     if location.is_on_web and re.match(rb"(?i)\s*<(!doctype )?html", head(location, 256)):
         raise InputError(f"{location} gives a web page, not a product. It may ask for a login.")
+    if is_file and location.name.lower().endswith(SUFFIXES):
+        raise InputError(f"{location} is named as an archive, but is damaged or is not one.")
     raise InputError(f"{location} is not in a format that polxr reads: {', '.join(READERS)}.")
 
 

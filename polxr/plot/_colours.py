@@ -1,12 +1,13 @@
-"""Turn an image in memory into colours. No data is transparent."""
+"""Turn an image in memory into colours. No data is transparent.
+
+Matplotlib is imported only where it is needed, since that takes longer than a composite does.
+"""
 
 import logging
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
-from matplotlib.colors import hsv_to_rgb, to_rgba_array
 
 from polxr.core.quantities.parts import holds_amplitudes, parts_among
 from polxr.core.quantities.recognising import is_class_map, listed_quantity, shown_in_decibels
@@ -44,16 +45,28 @@ def composite_colours(
 
     The three powers share one scale, so that hue shows which of them dominates.
     """
-    powers = np.stack([result[name].values for name in names], axis=-1).astype(float)
-    powers = powers**2 if holds_amplitudes(result) else powers
-    strongest = powers.max(-1, keepdims=True)
-    if (strongest < 0).sum() > (strongest > 0).sum():
-        _log.warning("Most powers are negative, and drawn black. Give linear powers, not decibels.")
-    low, high = limits or decibel_limits(strongest)
+    limits = limits or composite_limits(result, names)
+    powers = _powers(result, names)
+    strongest, (low, high) = powers.max(0), limits
     with np.errstate(divide="ignore", invalid="ignore"):
         brightness = ((10 * np.log10(strongest) - low) / (high - low)).clip(0, 1)
-        shares = (powers / strongest).clip(0, 1) ** 0.75
-    return _with_alpha(brightness * shares, np.isfinite(powers).all(-1)), (low, high)
+        roots = np.sqrt((powers / strongest).clip(0, 1))
+    levels = np.moveaxis(brightness * roots * np.sqrt(roots), 0, -1)  # each share to the power ¾
+    return _with_alpha(levels, np.isfinite(powers).all(0)), limits
+
+
+def composite_limits(result: xr.Dataset, names: tuple[str, str, str]) -> tuple[float, float]:
+    strongest = _powers(result, names).max(0)
+    if (strongest < 0).sum() > (strongest > 0).sum():
+        _log.warning("Most powers are negative, and drawn black. Give linear powers, not decibels.")
+    return decibel_limits(strongest)
+
+
+def _powers(result: xr.Dataset, names: tuple[str, str, str]) -> np.ndarray:
+    values = np.stack([result[name].values for name in names])
+    if holds_amplitudes(result):
+        return values.astype(float) ** 2
+    return values.astype(np.result_type(values, np.float32), copy=False)
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
@@ -72,12 +85,18 @@ def entropy_alpha_colours(result: xr.Dataset) -> np.ndarray:
     """Alpha as hue, from blue through green to red; paler as entropy rises."""
     alpha, entropy = result["alpha"].values, result["entropy"].values
     hue, saturation = (2 / 3) * ((70 - alpha) / 55).clip(0, 1), (1 - 0.6 * entropy**2).clip(0, 1)
-    hsv = np.nan_to_num(np.stack([hue, saturation, np.full(hue.shape, 0.9)], axis=-1))
-    return _with_alpha(hsv_to_rgb(hsv), np.isfinite(alpha))
+    # From HSV with a value of 0.9: each of red, green and blue fades over its own span of hues.
+    sectors = [(start + 6 * np.nan_to_num(hue)) % 6 for start in (5, 3, 1)]
+    fading = [np.minimum(sector, 4 - sector).clip(0, 1) for sector in sectors]
+    rgb = np.stack([0.9 * (1 - np.nan_to_num(saturation) * each) for each in fading], axis=-1)
+    return _with_alpha(rgb, np.isfinite(alpha))
 
 
 def class_palette(count: int, classes: xr.DataArray) -> np.ndarray:
     """Colours for classes 0 (no data) to `count`. Mechanisms keep those of the composites."""
+    from matplotlib import colormaps
+    from matplotlib.colors import to_rgba_array
+
     names = str(classes.attrs.get("flag_meanings", "")).split()
     zones = [name.partition("_entropy_")[::2] for name in names]
     if len(names) == count and set(names) == set(parts_among(names)):
@@ -94,14 +113,24 @@ def class_palette(count: int, classes: xr.DataArray) -> np.ndarray:
 
 
 def scalar_colours(image: xr.DataArray) -> np.ndarray:
-    """Classes from a palette, powers in grey decibels, and anything else on a linear scale."""
+    """Bytes: classes from a palette, powers in grey decibels, and the rest on a linear scale."""
+    from matplotlib import colormaps
+
     values = image.values
     if is_class_map(image):
         count = int(max(np.max(image.attrs["flag_values"]), values.max()))
-        return class_palette(count, image)[values.clip(0)]
+        return as_bytes(class_palette(count, image))[values.clip(0)]
     values, (low, high), palette = scalar_scale(image)
-    colours = colormaps[palette]((values - low) / (high - low or 1))
-    return _with_alpha(colours[..., :3], np.isfinite(values))
+    table = as_bytes(colormaps[palette](np.arange(256)))
+    colours = table[
+        np.nan_to_num(256 * (values - low) / (high - low or 1)).clip(0, 255).astype("u1")
+    ]
+    colours[~np.isfinite(values)] = 0
+    return colours
+
+
+def as_bytes(colours: np.ndarray) -> np.ndarray:
+    return np.round(colours * 255).astype(np.uint8)
 
 
 def scalar_scale(image: xr.DataArray) -> tuple[np.ndarray, tuple[float, float], str]:

@@ -2,15 +2,18 @@
 
 from collections.abc import Hashable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from polxr.core.execution import computed
 from polxr.core.grid_mapping import Data
 from polxr.core.intake.interpreting import without_fills
 from polxr.core.labels import image_plane
 from polxr.core.quantities.recognising import can_average
-from polxr.core.tiles import Tiling, map_tiles
+from polxr.core.sources import in_tiles, source_of
+from polxr.core.tiles import Mapped, Tiling, map_tiles
 from polxr.core.windowing import after_looks
 from polxr.errors import InputError
 from polxr.kernels.windows import blocks
@@ -26,11 +29,11 @@ def reduced(data: Data, longest: int = 1600) -> Data:
     plane = image_plane(data)
     step = max((-(-data.sizes[dim] // longest) for dim in plane), default=1)
     if step <= 1:
-        return data.compute()
+        return computed(data)
     looks: dict[Hashable, int] = {dim: min(step, data.sizes[dim]) for dim in plane}
     if isinstance(data, xr.DataArray):
-        return _shrunk(data, looks).compute()
-    return data.map(_shrunk, keep_attrs=False, looks=looks).assign_attrs(data.attrs).compute()
+        return computed(_shrunk(data, looks))
+    return computed(data.map(_shrunk, keep_attrs=False, looks=looks).assign_attrs(data.attrs))
 
 
 def check_pixels(data: xr.DataArray | xr.Dataset) -> None:
@@ -43,11 +46,18 @@ def _shrunk(array: xr.DataArray, looks: dict[Hashable, int]) -> xr.DataArray:
     averaged = can_average(array)
     function = partial(_block_means if averaged else _block_centres, steps)
     dtype = blocks.real_dtype(array.dtype) if averaged else array.dtype
-    values = map_tiles(
-        Tiling(function, (), dtype, (0,) * array.ndim, steps), array.data, name="shrink"
-    )
+    tiling = Tiling(function, (), dtype, (0,) * array.ndim, steps)
+    values = map_tiles(tiling, _in_larger_tiles(array.data, steps), name="shrink")
     coords, attrs = after_looks(array, looks)
     return xr.DataArray(values, coords, array.dims, array.name, attrs)
+
+
+def _in_larger_tiles(values: Any, steps: tuple[int, ...]) -> Any:
+    """Shrinking one tile of a stored result takes less time than Dask takes to arrange it."""
+    if (source := source_of(values)) is None or isinstance(source, Mapped):
+        return values
+    sides = zip(values.chunksize, steps, strict=True)
+    return in_tiles(values, tuple(size if step == 1 else 2 * size + step for size, step in sides))
 
 
 def _block_means(steps: tuple[int, ...], block: np.ndarray) -> np.ndarray:

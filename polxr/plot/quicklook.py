@@ -3,10 +3,12 @@
 import contextlib
 import io
 import logging
+import zlib
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
-from matplotlib.image import imsave
+from PIL import Image
 
 from polxr.core.grid_mapping import on_map_dims
 from polxr.core.intake.interpreting import understood
@@ -20,6 +22,7 @@ from polxr.plot import _colours
 from polxr.plot._reduce import reduced
 
 _log = logging.getLogger("polxr.plot")
+_BAND_ROWS = 64
 
 
 def drawable(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
@@ -56,17 +59,27 @@ def quicklook(data: xr.DataArray | xr.Dataset) -> bytes:
     if "y" in images.dims and "y" in images.coords:
         images = images.sortby("y", ascending=False)
     if names := composite_names(images):
-        colours, (low, high) = _colours.composite_colours(images, names)
+        low, high = limits = _colours.composite_limits(images, names)
+        colours = _by_bands(images, lambda band: _colours.composite_colours(band, names, limits)[0])
         caption = "{} red, {} green and {} blue".format(*names) + f", {low:.1f} to {high:.1f} dB"
     elif "alpha" in images:
-        colours = _colours.entropy_alpha_colours(images)
+        colours = _by_bands(images, _colours.entropy_alpha_colours)
         caption = "alpha from blue (15°) through green to red (70°), paler as entropy rises"
     else:
         colours, caption = _colours.scalar_colours(images["image"]), _caption(images["image"])
     _log.info("The picture shows %s.", caption)
     png = io.BytesIO()
-    imsave(png, np.ascontiguousarray(np.round(colours * 255), np.uint8), format="png")
+    # Speckle has few repeats, so a search for them would take long and save little.
+    Image.fromarray(colours).save(png, "png", compress_type=zlib.Z_RLE)
     return png.getvalue()
+
+
+def _by_bands(images: xr.Dataset, colour: Callable[[xr.Dataset], np.ndarray]) -> np.ndarray:
+    """Colours as bytes. A few rows at a time, they take little memory and stay in the cache."""
+    rows = image_plane(images)[0]
+    starts = range(0, images.sizes[rows], _BAND_ROWS)
+    bands = (images.isel({rows: slice(start, start + _BAND_ROWS)}) for start in starts)
+    return np.concatenate([_colours.as_bytes(colour(band)) for band in bands])
 
 
 def _caption(image: xr.DataArray) -> str:

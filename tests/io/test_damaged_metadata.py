@@ -114,7 +114,7 @@ def test_a_huge_document_is_refused(tmp_path):
 
 
 def test_what_is_no_product_gets_advice(tmp_path):
-    for name, message in [("a.zip", "Unpack"), ("a.npz", "numpy.load"), ("a.doc", "NISAR")]:
+    for name, message in [("a.zip", "is damaged"), ("a.npz", "numpy.load"), ("a.doc", "NISAR")]:
         (tmp_path / name).write_bytes(b"PK")
         with pytest.raises(InputError, match=message):
             px.open(tmp_path / name)

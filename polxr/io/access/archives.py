@@ -38,7 +38,7 @@ def entered(location: Location) -> Location:
     """An archive as a folder, and a path that leads through one as its member. Else unchanged."""
     if location.is_file():
         return _top_of(location) or location
-    holder, names = location, []
+    holder, names = location, list[str]()
     while holder.parent != holder:
         names, holder = [holder.name, *names], holder.parent
         if holder.name.lower().endswith(SUFFIXES) and (top := entered(holder)).container:

@@ -128,7 +128,8 @@ class _Located(Store):
             names: Iterable[str] = dict.fromkeys(name.partition("/")[0] for name in below)
         else:
             place = self.place / folder if folder else self.place
-            names = await asyncio.to_thread(place.listing) or ()
+            listing = await asyncio.to_thread(place.listing)
+            names = listing or ()
         for name in names:
             yield name
 

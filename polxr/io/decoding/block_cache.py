@@ -16,9 +16,14 @@ import numpy as np
 
 from polxr.core.sources import Region, is_within, relative
 
-MOST_BYTES = 256 << 20
+MOST_BYTES = 200 << 20
 """For all the files that one process reads."""
 _OVERHEAD = 2000  # bytes, so that tiny blocks count too
+
+
+def view_of(values: np.ndarray, region: Region) -> np.ndarray:
+    """An array even if it has no axes, where plain indexing would give a number."""
+    return values[region] if region else values
 
 
 class Block:
@@ -35,7 +40,7 @@ class Block:
 
     def values_in(self, part: Region) -> np.ndarray | None:
         found = (piece for piece in self.pieces or () if is_within(part, piece[0]))
-        return next((values[(*relative(part, region), ...)] for region, values in found), None)
+        return next((view_of(values, relative(part, region)) for region, values in found), None)
 
     def can_give(self, part: Region) -> bool:
         return self.pieces is None or self.values_in(part) is not None

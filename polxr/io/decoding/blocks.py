@@ -14,7 +14,7 @@ from polxr.core.sources import Region, Source, current_margins, relative, shape_
 from polxr.core.tiles import chunks_touched
 from polxr.errors import InputError, PolxrError
 from polxr.io.access.snapshots import in_background
-from polxr.io.decoding.block_cache import CACHE, Block
+from polxr.io.decoding.block_cache import CACHE, Block, view_of
 
 Index = tuple[int, ...]
 
@@ -74,7 +74,7 @@ class Blocked(Source):
                     if not self._is_decoded(index, block, wait):
                         busy.append((index, part, block))
                         continue
-                    out[(*relative(part, region), ...)] = block.values_in(part)
+                    view_of(out, relative(part, region))[...] = block.values_in(part)
                     CACHE.note_read((self._opening, index), block, _overlap(part, own), margins)
                 pending = busy
         except BaseException:
@@ -105,7 +105,7 @@ class Blocked(Source):
         try:
             if block.pieces is None:
                 values = self.decode(index, block.delivery())
-                block.pieces = [(block.region, values[(*whole(shape_of(block.region)), ...)])]
+                block.pieces = [(block.region, view_of(values, whole(shape_of(block.region))))]
                 block.delivery = None
         except PolxrError:
             raise

@@ -114,7 +114,9 @@ class _Chunks(Blocked):
     def __init__(self, file: Snapshot, dataset: h5py.Dataset, filters: list[int]) -> None:
         super().__init__(dataset.shape, dataset.dtype, dataset.chunks)
         self.file, self.name, self.locations = file, dataset.name, file.places
-        self.filters, self.fill = filters, dataset.fillvalue
+        self.filters, self.fill = filters, np.zeros((), self.dtype)
+        with contextlib.suppress(RuntimeError):  # it may be undefined
+            self.fill[()] = dataset.fillvalue
         self.chunk_bytes = math.prod(self.block) * self.dtype.itemsize
         self.table: dict[Index, tuple[int, int, int]] = {}
         """For each chunk that was written: its start, its stop, and the filters that it skips."""
@@ -139,7 +141,7 @@ class _Chunks(Blocked):
 
     def decode(self, index: Index, stored: Any) -> np.ndarray:
         if not stored:
-            return np.broadcast_to(np.array(self.fill, self.dtype), self.block)
+            return np.broadcast_to(self.fill, self.block)
         content, skipped = stored[0], self.table[index][2]
         for position, number in reversed(list(enumerate(self.filters))):
             if not skipped >> position & 1:

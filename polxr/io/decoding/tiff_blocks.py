@@ -53,7 +53,7 @@ class TiffImage(Blocked):
     def _stored_type(self, dtype: np.dtype) -> np.dtype | None:
         """Of one sample, or of the pair in a complex one. None if only GDAL can decode them."""
         number = functools.partial(number_in, self.tags)
-        stored = dtype.newbyteorder(self.order)
+        stored = np.dtype(self.order + dtype.str[1:])
         if number(Tag.SAMPLE_FORMAT, 1) == _COMPLEX_INTEGERS:
             stored = np.dtype((f"{self.order}i{number(Tag.BITS, 32) // 16}", 2))
         is_known = (
@@ -100,7 +100,9 @@ class TiffImage(Blocked):
         tables = [
             directory[tag].values[:count].astype(np.int64) for tag in tags if tag in directory
         ]
-        if [len(table) for table in tables] != [count, count] or sum(tables).max() > self.file.size:
+        if [len(table) for table in tables] != [count, count] or np.add(
+            *tables
+        ).max() > self.file.size:
             raise self.truncated()
         return [table.reshape(counts) for table in tables]
 
@@ -193,7 +195,7 @@ class TiffImage(Blocked):
             # A row holds the most significant byte of every sample, then the next, and so on.
             add_up(rows, bands)
             planes = rows.reshape(len(rows), stored.itemsize, -1)
-            rows, stored = codecs.interleaved(planes[:, ::-1]), stored.newbyteorder("<")
+            rows, stored = codecs.interleaved(planes, backwards=True), stored.newbyteorder("<")
         values = np.frombuffer(rows, stored)
         if stored.shape:
             values = values.astype(np.finfo(self.dtype).dtype).view(self.dtype)

@@ -101,7 +101,7 @@ def directories_in(file: BinaryIO, where: object) -> Iterator[Directory]:
             length *= _TYPES[kind][1] * dtype.itemsize
             if (room := room - length) < 0:
                 raise InputError(f"The tags of {where} are over the {_MOST_BYTES:,} bytes allowed.")
-            content = read(*link.unpack(content), length) if length > link.size else content
+            content = read(link.unpack(content)[0], length) if length > link.size else content
             directory[tag] = Field(kind, np.frombuffer(content[:length], dtype))
         yield directory
         (position,) = link.unpack(table[-link.size :])

@@ -7,7 +7,6 @@ calibration is wrong for tiled and for packed images, so the gains are applied h
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -21,12 +20,11 @@ from polxr.core.intake.samples import Scaled, ZeroFilled, combined
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Source
 from polxr.errors import InputError, MissingFileError
-from polxr.io.access.folders import children, head, members
+from polxr.io.access.folders import children, members
 from polxr.io.access.location import Location
 from polxr.io.decoding import gdal
 from polxr.io.decoding.text import parse_number, utc_time
 from polxr.io.decoding.tiff import Tiff, channel_in, read_tiff
-from polxr.io.decoding.tiff_directory import byte_order
 from polxr.io.decoding.xml import Node, mentions, read_xml
 
 _TABLES = {"sigma0": "Sigma Nought", "beta0": "Beta Nought", "gamma0": "Gamma"}
@@ -121,12 +119,11 @@ def _packed_or_not(tiff: Tiff, label: str) -> list[Band]:
     """Some products keep I and Q together, in one sample of 32 bits that has no stated type."""
     if [band.image.dtype for band in tiff.bands] != [np.uint32]:
         return channel_in(tiff, label)
-    unpack = partial(_unpacked, byte_order(head(tiff.path)))
-    return [Band(label, combined(unpack, [tiff.bands[0].image], np.complex64))]
+    return [Band(label, combined(_unpacked, [tiff.bands[0].image], np.complex64))]
 
 
-def _unpacked(order: str, words: np.ndarray) -> np.ndarray:
-    pairs = np.ascontiguousarray(words, f"{order}u4").view(f"{order}i2")
+def _unpacked(words: np.ndarray) -> np.ndarray:
+    pairs = np.ascontiguousarray(words, ">u4").view(">i2")  # I is the upper half
     return pairs.astype(np.float32).view(np.complex64)
 
 

@@ -56,6 +56,8 @@ class Cosar(Source):
         rows, columns = region
         words = np.empty(shape_of(lines := self._lines(region)), ">i4")
         self.words.read_into(lines, words)
+        if (words[:, 1] > self.shape[1]).any() or (words[:, :2] < 0).any():
+            raise InputError(f"{self.locations[0]} is damaged: a row's valid span is outside it.")
         pairs = words[:, columns.start + 2 : columns.stop + 2].view(self.stored)
         out = pairs.astype(np.float32).view(self.dtype)
         row, column = np.ogrid[rows.start + 1 : rows.stop + 1, columns.start + 1 : columns.stop + 1]

@@ -220,7 +220,7 @@ def test_a_store_on_a_web_server_opens_without_a_listing(tmp_path):
             xr.testing.assert_identical(image[1:, 3:], Ramp().image[1:, 3:])
             (tmp_path / "a.zarr/ramp/c/1/1").unlink()
             with pytest.raises(px.PolxrError, match="damaged"):
-                image.compute()
+                px.open(f"http://127.0.0.1:{web.server_port}/a.zarr").compute()
         finally:
             web.shutdown()
 

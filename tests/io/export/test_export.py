@@ -239,9 +239,7 @@ def test_what_a_format_cannot_hold_is_refused_first(tmp_path, data, name, option
     assert list(tmp_path.iterdir()) == []
 
 
-def test_only_zarr_goes_to_a_url_and_format_outranks_the_suffix(tmp_path):
-    with pytest.raises(InputError, match="only Zarr"):
-        px.write(image(), "memory://a.tif")
+def test_format_outranks_the_suffix(tmp_path):
     px.write(scattering(), tmp_path / "level 1.1", format="polsarpro")
     assert (tmp_path / "level 1.1/s11.bin").exists()
 

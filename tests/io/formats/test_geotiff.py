@@ -119,7 +119,7 @@ def test_mistakes_in_a_mapping(tmp_path):
         ("HV", tiff(tmp_path / "d.tif", abs(channel("HV")), **UTM), "some are real"),
         ("HV", tiff(tmp_path / "e.tif", make.channels(), **UTM), "should hold one band"),
         ("HV", tmp_path / "absent.tif", "no file"),
-        ("HV", "memory://scene/hv.tif", "not local"),
+        ("HV", "memory://scene/hv.tif", "no file memory://scene/hv.tif"),
         ("XY", hh, "names no channel"),
         ("hh", hh, "HH twice"),
     ]:
