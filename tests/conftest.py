@@ -11,6 +11,7 @@ os.environ.update(
     AWS_SECRET_ACCESS_KEY="testing",
     AWS_EC2_METADATA_DISABLED="true",
     CPL_AWS_AUTODETECT_EC2="NO",
+    NETRC=os.devnull,
     MPLBACKEND="Agg",
 )
 
@@ -58,3 +59,10 @@ def _close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture
+def no_pauses(monkeypatch):
+    """Retry at once."""
+    monkeypatch.setattr("polxr.io.access.storage.PAUSES", (0,) * 5)
+    monkeypatch.setattr("polxr.io.store.tiles._PAUSES", (0,) * 3)

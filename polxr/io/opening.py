@@ -93,6 +93,8 @@ def open(
             paths = {str(name): Location.of(path, storage_options) for name, path in source.items()}
             return _read(_of_files(paths, {}), chunks, options, "the mapping given")
         location = _store_object(source) or Location.of(source, storage_options)
+        if location.is_remote and not (location.is_on_web or location.container):
+            location.filesystem()  # so that a faulty URL is refused under its own name
         with location.errors("open"):
             if location.suffix.lower() != ".zarr" and (item := item_in(location, None)):
                 return _read_item(item, chunks, options)

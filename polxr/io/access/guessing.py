@@ -40,7 +40,8 @@ def start_from(file: Location) -> None:
 def guessed_files(folder: Location, also: Iterable[str] = ()) -> list[str]:
     """The names that exist, among those that are usual and those that are `also` given."""
     named = answers().get(("named", folder))
-    tries = (*([named] if named else _FIRST_TRIES), *also)
+    annotation = f"{folder.name}.xml"  # TerraSAR-X's
+    tries = (*([named] if named else [*_FIRST_TRIES, annotation]), *also)
     return remembered(("guessed", folder, tries), lambda: _search(folder, set(tries)))
 
 

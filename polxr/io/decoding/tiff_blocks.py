@@ -12,7 +12,7 @@ from polxr.core.sources import Region, shape_of
 from polxr.errors import InputError
 from polxr.io.access.inflating import ZLIB, Stream
 from polxr.io.access.snapshots import Snapshot, Span
-from polxr.io.decoding import blocks, codecs, gdal
+from polxr.io.decoding import blocks, codecs, gdal, long_strips
 from polxr.io.decoding.blocks import BAND_BYTES, Blocked, Index
 from polxr.io.decoding.tiff_directory import Directory, Tag, header_of, longs, number_in, shorts
 from polxr.kernels.samples.differences import add_up
@@ -45,8 +45,9 @@ class TiffImage(Blocked):
         if not self.is_tiled:
             self.piece = (self.piece[0], min(self.piece[1] or rows, rows), columns)
         self.compression, self.predictor = number(Tag.COMPRESSION, 1), number(Tag.PREDICTOR, 1)
-        self.stored = self._stored_type(dtype)
         self.row_bytes = -(-self.piece[0] * self.piece[2] * number(Tag.BITS, 1) // 8)
+        self.is_long = not self.is_tiled and self.piece[1] * self.row_bytes > blocks.LARGEST_BLOCK
+        self.stored = self._stored_type(dtype)
         super().__init__((bands, rows, columns), dtype, self._block_shape())
         self.starts, self.sizes = self._positions(directory)
 
@@ -56,8 +57,9 @@ class TiffImage(Blocked):
         stored = np.dtype(self.order + dtype.str[1:])
         if number(Tag.SAMPLE_FORMAT, 1) == _COMPLEX_INTEGERS:
             stored = np.dtype((f"{self.order}i{number(Tag.BITS, 32) // 16}", 2))
+        is_tall = self.is_long and self.piece[1] >= long_strips.FEWEST_ROWS
         is_known = (
-            self.compression in (_UNCOMPRESSED, *_DEFLATE)
+            self.compression in (_UNCOMPRESSED, *_DEFLATE, *long_strips.CODECS * is_tall)
             and number(Tag.BITS, 1) == 8 * stored.itemsize
             and number(Tag.FILL_ORDER, 1) == 1
             and number(Tag.PHOTOMETRIC, 1) <= 3  # not such as YCbCr, which GDAL converts
@@ -83,8 +85,7 @@ class TiffImage(Blocked):
         """Whether its strips need not be decoded whole."""
         if self.is_tiled or self.stored is None:
             return False
-        is_long = self.piece[1] * self.row_bytes > blocks.LARGEST_BLOCK
-        return is_long or self.compression == _UNCOMPRESSED
+        return self.is_long or self.compression == _UNCOMPRESSED
 
     @property
     def unit(self) -> tuple[int, int]:
@@ -137,21 +138,28 @@ class TiffImage(Blocked):
         return first, last
 
     def fetch(self, indices: list[Index]) -> Sequence[Callable[[], Any]]:
-        if self._is_read_by_rows() and self.compression in _DEFLATE:
+        if self._is_read_by_rows() and self.compression != _UNCOMPRESSED:
             return [functools.partial(self._streamed, index) for index in indices]
         return self.file.fetch([[self._span(*each) for each in self._pieces(i)] for i in indices])
 
     def _streamed(self, index: Index) -> list[bytes]:
-        found = []
-        for piece, rows in self._pieces(index):
-            start, size = self.starts.item(piece), self.sizes.item(piece)
-            is_full = (piece[1] + 1) * self.piece[1] <= self.shape[1]  # the last may be padded
-            length = self.piece[1] * self.row_bytes if is_full else None
-            name = f"{self.file}, in its strip {piece[1]},"
-            stream = Stream(self.file, start, start + size, ZLIB, name, length)
-            span = rows.start * self.row_bytes, rows.stop * self.row_bytes
-            found.append(stream.read(*span) if size else b"")
-        return found
+        return [self._rows_of_strip(piece, rows) for piece, rows in self._pieces(index)]
+
+    def _rows_of_strip(self, piece: Index, rows: slice) -> bytes:
+        start, size, height = self.starts.item(piece), self.sizes.item(piece), self.piece[1]
+        strip, part = (
+            (start, start + size),
+            (rows.start * self.row_bytes, rows.stop * self.row_bytes),
+        )
+        left = min(self.shape[1] - piece[1] * height, height)
+        if not size:
+            return b""
+        if self.compression not in _DEFLATE:
+            shape = left, self.row_bytes
+            return long_strips.decoded_part(self.file, strip, self.compression, shape, part)
+        length = height * self.row_bytes if left == height else None  # the last may be padded
+        name = f"{self.file}, in its strip {piece[1]},"
+        return Stream(self.file, *strip, ZLIB, name, length).read(*part)
 
     def decode(self, index: Index, stored: Any) -> np.ndarray:
         region = self.region_of(index)

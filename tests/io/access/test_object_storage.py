@@ -11,6 +11,7 @@ import uuid
 from pathlib import Path
 
 import dask
+import everywhere
 import numpy as np
 import pytest
 import xarray as xr
@@ -22,7 +23,6 @@ import polxr as px
 from polxr.io.access import locking
 from polxr.io.access.location import Location
 from polxr.io.access.secrets import redacted
-from polxr.io.store import tiles
 
 KEY, SECRET = "AKIAEXAMPLEKEY", "very/secret+word"
 
@@ -64,9 +64,8 @@ def server():
 
 
 @pytest.fixture
-def s3(server, monkeypatch):
+def s3(server, monkeypatch, no_pauses):
     monkeypatch.setenv("AWS_ENDPOINT_URL", server.endpoint)
-    monkeypatch.setattr(tiles, "_PAUSES", (0, 0, 0))
     monkeypatch.setattr(locking, "_SETTLE_SECONDS", 0)
     yield server
     server.refusal = None
@@ -188,7 +187,7 @@ def test_errors_name_the_cause_and_never_a_credential(act, s3, bucket, caplog):
 
     assert "s3://no-bucket/a.zarr" in failure("s3://no-bucket/a.zarr")
     assert "holds a password" in failure(f"s3://{KEY}:{SECRET}@bucket/a.zarr")
-    assert "a.zarr?***" in failure(f"{s3.endpoint}/a.zarr?signature={SECRET}")
+    assert "a.zarr?***" in failure(f"{bucket}/a.zarr?signature={SECRET}")
     assert "storage_options" in failure(f"{bucket}/a.zarr", secrett=SECRET)
     assert "nonsense" in failure("nonsense://a/a.zarr")
     denial = ("403 Forbidden", "InvalidAccessKeyId", f"No key {KEY} is known")
@@ -244,3 +243,104 @@ def test_an_old_batch_on_s3_is_kept_unless_a_source_is_newer(bucket, server, cli
     time.sleep(1.1)
     upload("scenes/a.zarr")
     assert "a.zarr is newer" in cli("run", pipeline).output
+
+
+def upload(folder, place):
+    for name in Location.of(folder).files():
+        (place / name).write((folder / name).read_bytes())
+
+
+@pytest.mark.parametrize("name", ["RADARSAT-2", "PolSARpro", "NISAR", "GeoTIFFs", "sharded Zarr"])
+def test_products_in_a_bucket(tmp_path, bucket, name):
+    path = everywhere.BUILDERS[name](tmp_path)
+    upload(tmp_path, bucket / "in")
+    found = px.open(f"{bucket}/in/{path.relative_to(tmp_path)}".removesuffix("/."))
+    xr.testing.assert_identical(found, px.open(path))
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.nc", "S2"])
+def test_an_export_to_a_bucket_is_all_or_nothing(bucket, s3, name):
+    first, second = (px.simulate.scene(6, seed=seed, chunks=4) for seed in (1, 2))
+    target, denial = bucket / name, ("403 Forbidden", "AccessDenied", "No")
+    last = "/S2/s22.bin" if name == "S2" else f"/{name}"
+    s3.refusal = lambda method, path: method == "PUT" and path.endswith(last) and denial
+    with pytest.raises(px.PolxrError, match="forbidden"):
+        px.write(first, target)
+    assert not target.files()
+    s3.refusal = None
+    px.write(first, target)
+    with pytest.raises(px.PolxrError, match="already exists"):
+        px.write(second, target)
+    s3.refusal = lambda method, path: method == "PUT" and "/c/" in path and denial
+    with pytest.raises(px.PolxrError):
+        px.write(second, target, overwrite=True)
+    xr.testing.assert_identical(px.open(target), first)
+    s3.refusal = None
+    px.write(second, target, overwrite=True)
+    xr.testing.assert_identical(px.open(target), second)
+    assert {file.split("/")[0] for file in bucket.files()} == {name}
+
+
+def test_a_folder_whose_copying_was_killed_is_refused_and_then_replaced(bucket):
+    px.write(scene := px.simulate.scene(6), bucket / "S2")
+    (bucket / "S2/.polxr-unfinished").write(b"")
+    (bucket / "S2/s21.bin").remove()
+    with pytest.raises(px.PolxrError, match="is unfinished"):
+        px.open(bucket / "S2")
+    px.write(scene, bucket / "S2")
+    xr.testing.assert_identical(px.open(bucket / "S2"), scene)
+
+
+def test_few_requests_open_a_store_and_one_reads_each_chunk(bucket, s3):
+    px.write(px.simulate.scene(24, chunks=8), bucket / "a.zarr")
+    asked = []
+    s3.refusal = lambda method, path: asked.append(path)
+    scene = px.open(bucket / "a.zarr")
+    assert len(asked) == 6
+    px.span(scene, window=5).compute()
+    assert sum("scattering/c" in path for path in asked) == 9
+
+
+def test_a_busy_bucket_is_asked_again_and_an_expired_token_is_named(tmp_path, bucket, s3):
+    path = everywhere.nisar(tmp_path / "a.h5")
+    upload(tmp_path, bucket)
+    busy = iter([("503 Service Unavailable", "ServiceUnavailable", "Wait")] * 3)
+    s3.refusal = lambda *_: next(busy, None)
+    xr.testing.assert_identical(px.open(bucket / "a.h5"), px.open(path))
+    s3.refusal = lambda *_: ("400 Bad Request", "ExpiredToken", "The token has expired")
+    with pytest.raises(px.PolxrError, match="Get a new one"):
+        px.open(bucket / "a.h5")
+
+
+def test_a_source_in_a_bucket_that_changes(tmp_path, bucket, s3):
+    everywhere.nisar(tmp_path / "a.h5")
+    everywhere.BUILDERS["Zarr 2"](tmp_path)
+    upload(tmp_path, bucket)
+    file, store = px.open(bucket / "a.h5"), px.open(bucket / "a.zarr")
+    (bucket / "a.h5").write((tmp_path / "a.h5").read_bytes()[::-1])
+    with pytest.raises(px.PolxrError, match="has changed since"):
+        file.compute()
+    (bucket / "a.zarr/C11/0.0").write((tmp_path / "a.zarr/C22/0.0").read_bytes())
+    with pytest.raises(px.PolxrError, match="changed while"):
+        px.write(store, tmp_path / "out.zarr")
+
+
+def test_another_spelling_is_the_same_source(bucket):
+    px.write(Ramp().image[:2, :2], bucket / "a.zarr")
+    with pytest.raises(px.PolxrError, match="its own source"):
+        px.write(px.open(bucket / "a.zarr"), f"S3A://{bucket.name}/a.zarr/", overwrite=True)
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [
+        ["s3://b/k", "s3a://b/k/", "https://b.s3.eu-west-1.amazonaws.com/k?X-Amz-Signature=1"],
+        ["gs://b/k", "gcs://b/k", "https://storage.googleapis.com/b/k"],
+        ["az://b/k", "abfss://b@me.dfs.core.windows.net/k", "https://me.blob.core.windows.net/b/k"],
+        ["http://127.0.0.1/a b", "HTTP://me:pw@127.0.0.1:80/c/../a%20b#top"],
+    ],
+)
+def test_spellings(spellings):
+    """They are only compared, and never reached."""
+    assert len({Location.of(url) for url in spellings}) == 1
+    assert Location.of(spellings[0]) != Location.of(f"{spellings[0]}2")
