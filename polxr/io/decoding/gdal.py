@@ -14,7 +14,6 @@ from polxr.core.geometry import ControlPoint
 from polxr.errors import InputError
 from polxr.io.access.location import Location
 
-_CACHE_BYTES = 16 << 20
 _filters = threading.Lock()
 
 
@@ -47,26 +46,12 @@ def reading(path: Location, driver: str, stand_ins: Mapping[str, bytes]) -> Iter
 
 def decoded_tiff(content: bytes) -> np.ndarray:
     """Every band of a small TIFF. Raises ValueError if it is damaged."""
-    with _in_memory({"block.tif": content}) as name, _samples_of(name) as dataset:
-        return dataset.read()
-
-
-def bands_of_rows(path: Path, rows: int) -> Iterator[np.ndarray]:
-    """A TIFF of one band, so many rows at a time. Raises ValueError if it is damaged."""
-    with _samples_of(str(path), GDAL_CACHEMAX=_CACHE_BYTES) as dataset:
-        for top in range(0, dataset.height, rows):
-            window = (top, min(top + rows, dataset.height)), (0, dataset.width)
-            yield dataset.read(1, window=window)
-
-
-@contextlib.contextmanager
-def _samples_of(name: str, **settings: Any) -> Iterator[Any]:
     import rasterio
 
-    with rasterio.Env(**settings):
+    with rasterio.Env(), _in_memory({"block.tif": content}) as name:
         try:
             with open_dataset(name, "r", "GTiff", GEOREF_SOURCES="NONE") as dataset:
-                yield dataset
+                return dataset.read()
         except rasterio.errors.RasterioError as error:
             raise ValueError(str(error.__cause__ or error).replace(name, "it")) from error
 

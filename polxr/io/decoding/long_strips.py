@@ -1,57 +1,80 @@
-"""Decode a TIFF strip that is too long to hold, and whose codec cannot start in the middle.
+"""Decode a TIFF strip that is too long to hold, and whose codec cannot leave bookmarks.
 
-GDAL decodes a strip row by row only in a tall image of bytes. So it is shown the strip as one, and
-the rows go to a temporary file, once in each process.
+It is decoded into a temporary file, once in each process.
 """
 
 import functools
+import importlib
+import sys
 import threading
+from collections.abc import Iterator
 from pathlib import Path
+
+import numpy as np
 
 from polxr.io.access.scratch import scratch_file
 from polxr.io.access.snapshots import Snapshot, Span
-from polxr.io.decoding import gdal
-from polxr.io.decoding.tiff_directory import Tag, header_of, longs, shorts
-
-CODECS = (5, 32773, 34925, 50000)
-"""LZW, PackBits, LZMA and Zstandard, which know nothing of the samples in their bytes."""
-FEWEST_ROWS = 2001
+from polxr.kernels.samples import lzw
 
 _STEP = 4 << 20
 _turn = threading.Lock()
 
 
-def decoded_part(
-    file: Snapshot, strip: Span, codec: int, shape: tuple[int, int], part: Span
-) -> bytes:
-    """Some decoded bytes of a strip, whose `shape` is its rows and the bytes in each."""
+def _from_lzw(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    table, state = np.empty(lzw.TABLE_SIZE + 1, np.int64), np.zeros(3, np.int64)
+    out, rest = np.empty(lzw.LONGEST_RUN, np.uint8), b""
+    for piece in pieces:
+        codes = np.frombuffer(rest + piece + bytes(2), np.uint8)
+        while True:
+            lzw.decode_runs(codes, table, out, state)
+            if state[2] == lzw.DAMAGED:
+                raise ValueError("it has a code that is not in LZW's table")
+            yield out[: state[1]].tobytes()
+            if state[2] == lzw.ENDED:
+                return
+            if not state[1]:
+                break
+        rest, state[0] = codes[state[0] // 8 : -2].tobytes(), state[0] % 8
+
+
+def _from_zstandard(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    zstd = importlib.import_module(
+        f"{'compression' if sys.version_info >= (3, 14) else 'backports'}.zstd"
+    )
+    decoder = zstd.ZstdDecompressor()
+    try:
+        for piece in pieces:
+            yield decoder.decompress(piece, _STEP)
+            while not (decoder.needs_input or decoder.eof):
+                yield decoder.decompress(b"", _STEP)
+    except zstd.ZstdError as error:
+        raise ValueError(str(error)) from error
+
+
+CODECS = {5: _from_lzw, 50000: _from_zstandard}
+"""By TIFF's numbers for them."""
+
+
+def decoded_part(file: Snapshot, strip: Span, codec: int, size: int, part: Span) -> bytes:
+    """Some of the `size` bytes that a strip decodes to."""
     with _turn:
-        path = _decoded(file, strip, codec, shape)
+        path = _decoded(file, strip, codec, size)
     with path.open("rb") as content:
         content.seek(part[0])
         return content.read(part[1] - part[0])
 
 
 @functools.cache
-def _decoded(file: Snapshot, strip: Span, codec: int, shape: tuple[int, int]) -> Path:
-    (rows, width), (start, stop) = shape, strip
-    tags = {Tag.WIDTH: longs(width), Tag.HEIGHT: longs(rows), Tag.ROWS_PER_STRIP: longs(rows)}
-    tags |= {Tag.BITS: shorts(8), Tag.PHOTOMETRIC: shorts(1), Tag.COMPRESSION: shorts(codec)}
-    tags |= dict.fromkeys((Tag.STRIP_OFFSETS, Tag.STRIP_SIZES), longs(stop - start, big=True))
-    tags[Tag.STRIP_OFFSETS] = longs(len(header_of([tags], big=True)), big=True)
-    as_bytes, decoded = scratch_file(), scratch_file()
+def _decoded(file: Snapshot, strip: Span, codec: int, size: int) -> Path:
+    pieces = (file.read(at, min(at + _STEP, strip[1])) for at in range(*strip, _STEP))
+    path = scratch_file()
     try:
-        with file.location.errors("decode into a temporary file"):
-            with as_bytes.open("wb") as out:
-                out.write(header_of([tags], big=True))
-                for position in range(start, stop, _STEP):
-                    out.write(file.read(position, min(position + _STEP, stop)))
-            with decoded.open("wb") as out:
-                for band in gdal.bands_of_rows(as_bytes, max(_STEP // width, 1)):
-                    out.write(band.data)
+        with file.location.errors("make a temporary copy of"), path.open("wb") as out:
+            for piece in CODECS[codec](pieces):
+                out.write(piece)
+                if out.tell() >= size:
+                    break
     except BaseException:
-        decoded.unlink(missing_ok=True)
+        path.unlink(missing_ok=True)
         raise
-    finally:
-        as_bytes.unlink(missing_ok=True)
-    return decoded
+    return path

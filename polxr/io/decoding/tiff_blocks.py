@@ -57,9 +57,9 @@ class TiffImage(Blocked):
         stored = np.dtype(self.order + dtype.str[1:])
         if number(Tag.SAMPLE_FORMAT, 1) == _COMPLEX_INTEGERS:
             stored = np.dtype((f"{self.order}i{number(Tag.BITS, 32) // 16}", 2))
-        is_tall = self.is_long and self.piece[1] >= long_strips.FEWEST_ROWS
+        codecs_here = [_UNCOMPRESSED, *_DEFLATE, *(long_strips.CODECS if self.is_long else ())]
         is_known = (
-            self.compression in (_UNCOMPRESSED, *_DEFLATE, *long_strips.CODECS * is_tall)
+            self.compression in codecs_here
             and number(Tag.BITS, 1) == 8 * stored.itemsize
             and number(Tag.FILL_ORDER, 1) == 1
             and number(Tag.PHOTOMETRIC, 1) <= 3  # not such as YCbCr, which GDAL converts
@@ -155,8 +155,8 @@ class TiffImage(Blocked):
         if not size:
             return b""
         if self.compression not in _DEFLATE:
-            shape = left, self.row_bytes
-            return long_strips.decoded_part(self.file, strip, self.compression, shape, part)
+            wanted = left * self.row_bytes
+            return long_strips.decoded_part(self.file, strip, self.compression, wanted, part)
         length = height * self.row_bytes if left == height else None  # the last may be padded
         name = f"{self.file}, in its strip {piece[1]},"
         return Stream(self.file, *strip, ZLIB, name, length).read(*part)

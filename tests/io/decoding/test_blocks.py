@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import polxr as px
 from polxr.errors import InputError
-from polxr.io.decoding import block_cache, blocks, hdf5, tiff_blocks
+from polxr.io.decoding import block_cache, blocks, hdf5, long_strips, tiff_blocks
 from polxr.io.store import arrays
 
 TILED = {"tiled": True, "blockxsize": 16, "blockysize": 16}
@@ -165,9 +165,10 @@ def test_no_value_depends_on_the_cache(small, tile, window, room):
             np.testing.assert_array_equal(found.compute(num_workers=3), expected)
 
 
-@pytest.mark.parametrize("name", ["a.h5", "b.h5", "deflate.tif", "lzw.tif", "none.tif"])
+@pytest.mark.parametrize("name", ["a.h5", "b.h5", "deflate.tif", "lzw.tif", "zstd.tif", "none.tif"])
 def test_one_strip_as_large_as_the_image(tmp_path, monkeypatch, name):
     monkeypatch.setattr(blocks, "LARGEST_BLOCK", 1 << 20)
+    monkeypatch.setattr(long_strips, "_STEP", 1 << 20)
     monkeypatch.setattr(tiff_blocks, "BAND_BYTES", 1 << 14)
     shape = (4096, 1024)
     image = np.tile(speckle((64, 1024)).round(1), (64, 1))
@@ -187,6 +188,18 @@ def test_one_strip_as_large_as_the_image(tmp_path, monkeypatch, name):
     tracemalloc.stop()
     assert peak < image.nbytes / 2
     np.testing.assert_array_equal(px.open(tmp_path / "out.zarr")[0].fillna(0), image)
+
+
+@pytest.mark.parametrize("compress", ["lzw", "zstd", "deflate"])
+@pytest.mark.parametrize("predictor", [1, 2])
+def test_long_strips_of_noise_and_of_one_value(tmp_path, monkeypatch, compress, predictor):
+    monkeypatch.setattr(blocks, "LARGEST_BLOCK", 0)
+    monkeypatch.setattr(long_strips, "_STEP", 1000)
+    image = image_of("int16", (2, 300, 301))
+    image[:, 100:250] = 7
+    coding = {"compress": compress, "predictor": predictor, "blockysize": 280}
+    found = px.open(make.tiff(tmp_path / "a.tif", image, **coding))
+    np.testing.assert_array_equal(found.to_dataarray(), image)
 
 
 def damage(path, start):
