@@ -11,6 +11,7 @@ from dask.utils import format_bytes, parse_bytes
 
 from polxr.core.rehearsal import rehearsing
 from polxr.core.sources import source_of
+from polxr.io.decoding import block_cache
 from polxr.io.writing import review
 from polxr.pipeline.building import Builder
 from polxr.pipeline.definition import Job, Pipeline
@@ -37,6 +38,8 @@ class Estimate:
     written: int = 0
     memory: int = 0
     """Bytes that one task holds."""
+    cached: int = 0
+    """Bytes of decoded blocks that a process holds."""
     unknown: int = 0
     failed: bool = False
 
@@ -81,6 +84,9 @@ def _estimate(pipeline: Pipeline, job: Job, estimate: Estimate, overwrite: bool)
         estimate.lines.append(f"{output.target}: {state}{', after a fit' * fitted}")
     if estimate.tiles or estimate.unknown:
         estimate.memory = _task_bytes(builder.stages)
+        sources = (source_of(array.data) for stage in builder.stages for array in _arrays(stage))
+        sizes = [math.prod(s.shape) * s.dtype.itemsize for s in sources if s and s.decodes_blocks]
+        estimate.cached = min(max(sizes, default=0), block_cache.MOST_BYTES)
 
 
 def _counted(data: Any, estimate: Estimate) -> str:
@@ -114,7 +120,8 @@ def _task_bytes(stages: list[Any]) -> int:
 def totals(found: list[Estimate], threads: int, limit: str | None) -> str:
     """The sum of the work, for a worker with `threads` and perhaps a memory `limit`."""
     memory = max(estimate.memory for estimate in found)
-    worker = _PROCESS_BYTES + threads * memory
+    process = _PROCESS_BYTES + max(estimate.cached for estimate in found)
+    worker = process + threads * memory
     excess = (
         f" That is more than the cluster's {limit}."
         if limit and worker > parse_bytes(limit)
@@ -132,7 +139,7 @@ def totals(found: list[Estimate], threads: int, limit: str | None) -> str:
         f"To write: {_tiles(sum(estimate.tiles for estimate in found))}, "
         f"{format_bytes(sum(estimate.written for estimate in found))}"
         f"{''.join(f'; {note}' for note in notes)}.\n"
-        f"Memory per worker: about {format_bytes(_PROCESS_BYTES)}, and {format_bytes(memory)} for "
+        f"Memory per worker: about {format_bytes(process)}, and {format_bytes(memory)} for "
         f"each thread ({format_bytes(worker)} with {threads}).{excess}"
     )
 

@@ -19,7 +19,8 @@ from polxr.pipeline.schema import InputKeys
 from polxr.yaml_file import Node
 
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")
-_SUFFIX = re.compile(r"(?<=.)\.[A-Za-z][A-Za-z0-9]{0,5}$")  # not the ".1__A" of a product's name
+# Not the ".1__A" of a product's name.
+_SUFFIX = re.compile(r"(?<=.)\.(tar\.gz|[A-Za-z][A-Za-z0-9]{0,5})$")
 _DATE = re.compile(r"(?<![0-9])((?:19|20)[0-9]{2})([-_]?)([01][0-9])\2([0-3][0-9])(?![0-9])")
 
 

@@ -1,6 +1,7 @@
 """What SNAP says of a product, in each of its formats."""
 
 import json
+import shutil
 
 import foreign
 import numpy as np
@@ -53,7 +54,12 @@ def as_znap(folder, bands, channels, steps=()):
     return folder / "a.znap"
 
 
-FORMATS = [as_dimap, as_tiff, as_netcdf, as_znap]
+def as_zipped_znap(folder, bands, **metadata):
+    path = as_znap(folder, bands, **metadata)
+    return shutil.make_archive(path, "zip", path)
+
+
+FORMATS = [as_dimap, as_tiff, as_netcdf, as_znap, as_zipped_znap]
 
 
 @pytest.mark.parametrize("save", FORMATS)
