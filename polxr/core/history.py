@@ -23,8 +23,8 @@ class State(NamedTuple):
     """In seconds since 1970, if the storage says."""
     revision: int = 1
     """Of its reading. It is raised where a correction gives other values than before."""
-    is_unchanged: Callable[[], bool] | None = None
-    """Asks a remote store again. It has the credentials for that, which its name lacks."""
+    checks: tuple[Callable[[], bool], ...] = ()
+    """For the end of a run, where a name is not enough. Each is false if the place has changed."""
 
 
 def history_of(data: Any) -> list[dict[str, Any]]:

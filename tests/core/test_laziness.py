@@ -10,6 +10,7 @@ from reference import POL, random_scattering
 import polxr as px
 from polxr.core.images import labelled_image
 from polxr.core.sources import Source, lazy, shape_of, tile_shape
+from polxr.io.access.location import Location
 from polxr.io.decoding.raw import RawImage
 
 
@@ -84,7 +85,7 @@ def test_default_tiles_divide_a_scene_evenly_along_its_files_blocks(shape, block
 def test_tasks_that_take_several_tiles_write_them_all(tmp_path):
     values = xr.DataArray(np.arange(1027.0), dims="range")
     values.values.tofile(tmp_path / "values")
-    source = RawImage(tmp_path / "values", values.shape, values.dtype)
+    source = RawImage(Location.of(tmp_path / "values"), values.shape, values.dtype)
     px.write(values.copy(data=lazy(source, 1)), tmp_path / "values.zarr")
     xr.testing.assert_equal(px.open(tmp_path / "values.zarr", chunks=-1), values)
 
@@ -97,5 +98,7 @@ def test_any_region_of_a_raw_file_is_read_right(tmp_path, stored, columns, margi
     (tmp_path / "raw").write_bytes(bytes(7) + values.astype(stored).tobytes())
     region = (slice(1, 3), slice(2, 5), columns)
     out = np.zeros((2, 3, columns.stop - columns.start + margin), "c8")[..., margin:]
-    RawImage(tmp_path / "raw", values.shape, np.dtype(stored), 7).read_into(region, out)
+    RawImage(Location.of(tmp_path / "raw"), values.shape, np.dtype(stored), 7).read_into(
+        region, out
+    )
     np.testing.assert_array_equal(out, values[region])

@@ -1,5 +1,6 @@
 """Zip, tar and gzip files as folders. Nothing is unpacked: members are read where they lie."""
 
+import contextlib
 import functools
 import posixpath
 import re
@@ -19,6 +20,7 @@ from polxr.io.access.snapshots import Snapshot
 from polxr.io.access.storage import Entry, Storage
 
 SUFFIXES = (".zip", ".tar", ".tgz", ".gz")
+_STEP = 4 << 20
 _MOST_MEMBERS = 1_000_000
 _OTHER_CODECS = {b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "Zstandard"}
 _ZIP_HEADER = struct.Struct("<4s22xHH")
@@ -30,7 +32,8 @@ class _Member(NamedTuple):
     size: int
     stored: int | None = None
     """In a zip, the bytes that it takes."""
-    is_deflated: bool = False
+    method: int | None = zipfile.ZIP_STORED
+    """None if it is encrypted."""
     checksum: int | None = None
 
 
@@ -50,7 +53,7 @@ def _top_of(location: Location) -> Location | None:
     start = head(location, 512)
     if start.startswith((b"PK\3\4", b"PK\5\6")) and location.suffix.lower() != ".npz":
         archive = _Archive(file := Snapshot.of(location), _zip_members(file))
-    elif _is_tar(start):
+    elif start[257:262] == b"ustar" or (location.suffix == ".tar" and _is_old_tar(start)):
         archive = _Archive(file := Snapshot.of(location), _tar_members(file))
     elif start.startswith(b"\x1f\x8b\x08") and location.name.lower().endswith(SUFFIXES):
         return _gunzipped(Snapshot.of(location))
@@ -62,8 +65,11 @@ def _top_of(location: Location) -> Location | None:
     return Location(location.url, location.options, archive)
 
 
-def _is_tar(start: bytes) -> bool:
-    return start[257:262] == b"ustar"
+def _is_old_tar(start: bytes) -> bool:
+    """It has no mark, but its first header has a checksum."""
+    with contextlib.suppress(tarfile.TarError):
+        return bool(tarfile.TarInfo.frombuf(start, "utf-8", "replace"))
+    return False
 
 
 def _gunzipped(file: Snapshot) -> Location:
@@ -98,19 +104,14 @@ def _zip_members(file: Snapshot) -> Iterator[tuple[str, _Member | str]]:
             for item in archive.infolist():
                 name = _checked(item.filename, file)
                 check_expansion(f"{file}/{name}", item.compress_size, item.file_size)
-                is_deflated = item.compress_type == zipfile.ZIP_DEFLATED
-                if item.flag_bits & 1 or not (is_deflated or item.compress_type == 0):
-                    raise InputError(
-                        f"{file}/{name} is encrypted, or compressed otherwise than by deflate. "
-                        "Unpack the archive."
-                    )
+                method = None if item.flag_bits & 1 else item.compress_type
                 if stat.S_ISLNK(item.external_attr >> 16):
                     with archive.open(item) as link:
                         yield name, _link_target(name, link.read(4096).decode("latin-1"), file)
-                elif not item.is_dir():
+                elif name and not item.is_dir():
                     sizes = item.file_size, item.compress_size
-                    yield name, _Member(item.header_offset, *sizes, is_deflated, item.CRC)
-    except (zipfile.BadZipFile, NotImplementedError, UnicodeError, zlib.error) as error:
+                    yield name, _Member(item.header_offset, *sizes, method, item.CRC)
+    except (zipfile.BadZipFile, RuntimeError, UnicodeError, zlib.error) as error:
         raise InputError(f"{file} is a damaged or truncated zip file: {error}") from error
 
 
@@ -183,15 +184,38 @@ class _Archive(Storage):
             return self.gzip.read(start, stop)
         if member.stored is None:
             return self.file.read(member.start + start, member.start + stop)
+        if member.method != zipfile.ZIP_STORED:
+            return self._stream(place).read(start, stop)
         first = _after_zip_header(self.file, member.start)
-        if member.is_deflated:
-            span = first, first + member.stored
-            stream = Stream(self.file, *span, BARE, repr(place), member.size, member.checksum)
-            return stream.read(start, stop)
         content = self.file.read(first + start, first + stop)
         if len(content) == member.size and zlib.crc32(content) != member.checksum:
             raise InputError(f"{place} is damaged: its checksum is wrong.")
         return content
+
+    def _stream(self, place: Location) -> Stream:
+        member = self.members[place.inner]
+        if member.method != zipfile.ZIP_DEFLATED:
+            raise InputError(
+                f"{place} is encrypted, or compressed otherwise than by deflate. Unpack it."
+            )
+        first = _after_zip_header(self.file, member.start)
+        span = first, first + (member.stored or 0)
+        return Stream(self.file, *span, BARE, repr(place), member.size, member.checksum)
+
+    def verify(self, place: Location) -> bool:
+        """Read a member of a zip to its end, which raises if its checksum is wrong."""
+        member = self.members[place.inner]
+        if member.checksum is None:
+            return True
+        if member.method != zipfile.ZIP_STORED:
+            self._stream(place).read(member.size, member.size)
+            return True
+        first, checksum = _after_zip_header(self.file, member.start), 0
+        for start in range(first, stop := first + member.size, _STEP):
+            checksum = zlib.crc32(self.file.read(start, min(start + _STEP, stop)), checksum)
+        if checksum != member.checksum:
+            raise InputError(f"{place} is damaged: its checksum is wrong.")
+        return True
 
     def check(self, place: Location, entry: Entry) -> None:
         self.file.check()

@@ -21,6 +21,7 @@ BARE, ZLIB, GZIP = -15, 15, 31
 # A bookmark takes up to 60 kB.
 _LEAST_SPACING, _MOST_BOOKMARKS = 1 << 20, 256
 _FEED, _LEAST_READ, _MOST_READ = 16 << 10, 256 << 10, 8 << 20
+_NEARLY_ALL = 0.9
 _FREE_BYTES, _MOST_RATIO, _MOST_BYTES = 512 << 20, 500, 1 << 40
 
 
@@ -50,8 +51,11 @@ class Stream:
 
     def read(self, start: int, stop: int) -> bytes:
         """The inflated bytes between two positions."""
-        if len(content := _progress(self).read(start, stop)) < stop - start:
+        progress = _progress(self)
+        if len(content := progress.read(start, stop)) < stop - start:
             raise self.damaged("it ends early")
+        if self.size and stop > _NEARLY_ALL * self.size:  # the checksum is then near
+            progress.read(self.size, self.size)
         return content
 
     def measure(self) -> int:
@@ -153,12 +157,16 @@ class _Progress:
             front.checksum = zlib.crc32(piece, front.checksum)
         if stream.size is None:
             check_expansion(stream.name, stream.stop - stream.start, front.produced)
-        if front.produced >= self.bookmarks[-1].produced + self.spacing:
+        # None at the very end, from which a second try would find nothing left to check.
+        is_due = front.produced >= self.bookmarks[-1].produced + self.spacing
+        if is_due and front.produced < (stream.size or math.inf):
             self.bookmarks.append(front.copy())
             if len(self.bookmarks) > _MOST_BOOKMARKS:
                 self.bookmarks, self.spacing = self.bookmarks[::2], 2 * self.spacing
 
     def _check_end(self) -> None:
+        if self.front.produced < (self.stream.size or 0):
+            raise self.stream.damaged("it ends early")
         if self.front.produced > (self.stream.size or math.inf):
             raise self.stream.damaged("it expands past its stated size")
         if self.stream.checksum not in (None, self.front.checksum):

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
+from functools import partial
 
 from polxr.core.history import State
 from polxr.io.access.location import Location
@@ -31,10 +32,14 @@ def note(place: Location, state: State) -> None:
 
 def note_file(file: Location) -> None:
     """Note a header, or another file that values depend on, if it exists."""
-    if _noted.get() is None or not file.is_file():
+    states, place = _noted.get(), file.outermost
+    if states is None or not file.is_file() or (entry := place.entry()) is None:
         return
-    if entry := file.outermost.entry():
-        note(file.outermost, state_of({"": entry}))
+    checks = states[repr(place)].checks if repr(place) in states else ()
+    # Tiles read a member in parts, which its one checksum cannot vouch for.
+    if hasattr(file.container, "verify") and not file.is_remote:
+        checks += (partial(file.container.verify, file),)
+    note(place, state_of({"": entry})._replace(checks=checks))
 
 
 def noted(file: Location) -> Snapshot:

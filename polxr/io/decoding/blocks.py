@@ -5,8 +5,8 @@ import math
 import uuid
 import zlib
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,12 @@ LARGEST_BLOCK = 32 << 20
 """The bytes beyond which a file's block is read in bands of rows, where its codec allows."""
 BAND_BYTES = 256 << 10
 """About how much is read together of a file that is stored by rows."""
+
+
+class _Key(NamedTuple):
+    opening: str
+    index_in_array: Index
+    version: Hashable
 
 
 class Blocked(Source):
@@ -44,6 +50,10 @@ class Blocked(Source):
 
     def check(self) -> None:
         """Refuse a file that has changed."""
+
+    def version_of(self, index: Index) -> Hashable:
+        """What changes when a block does, if that can happen without `check` knowing."""
+        return None
 
     def describe(self) -> str:
         """For errors."""
@@ -70,12 +80,12 @@ class Blocked(Source):
             # First those that no other thread is decoding, and only then wait for the rest.
             for wait in (False, True):
                 busy = []
-                for index, part, block in pending:
-                    if not self._is_decoded(index, block, wait):
-                        busy.append((index, part, block))
+                for key, part, block in pending:
+                    if not self._is_decoded(key.index_in_array, block, wait):
+                        busy.append((key, part, block))
                         continue
                     view_of(out, relative(part, region))[...] = block.values_in(part)
-                    CACHE.note_read((self._opening, index), block, _overlap(part, own), margins)
+                    CACHE.note_read(key, block, _overlap(part, own), margins)
                 pending = busy
         except BaseException:
             CACHE.forget_undecoded()
@@ -89,15 +99,18 @@ class Blocked(Source):
             for part, margin, size in zip(region, margins, self.shape, strict=True)
         )
 
-    def _blocks_under(self, region: Region) -> list[tuple[Index, Region, Block]]:
+    def _blocks_under(self, region: Region) -> list[tuple[_Key, Region, Block]]:
         if not all(shape_of(region)):
             return []
-        parts = {index: part for index, _, part in chunks_touched(region, self.block)}
-        wanted = [((self._opening, i), self.region_of(i), part) for i, part in parts.items()]
-        blocks = CACHE.blocks_for(
-            wanted, self.dtype.itemsize, lambda keys: self.fetch([index for _, index in keys])
-        )
-        return list(zip(parts, parts.values(), blocks, strict=True))
+        wanted = [
+            (_Key(self._opening, index, self.version_of(index)), self.region_of(index), part)
+            for index, _, part in chunks_touched(region, self.block)
+        ]
+        blocks = CACHE.blocks_for(wanted, self.dtype.itemsize, self._fetch_by_keys)
+        return [(key, part, block) for (key, _, part), block in zip(wanted, blocks, strict=True)]
+
+    def _fetch_by_keys(self, keys: list[_Key]) -> Sequence[Callable[[], Any]]:
+        return self.fetch([key.index_in_array for key in keys])
 
     def _is_decoded(self, index: Index, block: Block, wait: bool) -> bool:
         if not block.lock.acquire(wait):

@@ -38,8 +38,14 @@ def is_hdf5(path: Location) -> bool:
 
 @contextlib.contextmanager
 def open_hdf5(path: Location) -> Iterator[h5py.File]:
+    """h5py reports damaged metadata with errors of many types, whenever it comes upon it."""
     with _opened(Snapshot.of(path)) as file:
-        yield file
+        try:
+            yield file
+        except PolxrError:
+            raise
+        except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
+            raise InputError(f"{path} is damaged: {error}") from error
 
 
 def _opened(file: Snapshot) -> h5py.File:
@@ -101,13 +107,23 @@ def _samples(file: Snapshot, dataset: h5py.Dataset) -> Source:
     if is_plain and not dataset.chunks and (offset := dataset.id.get_offset()) is not None:
         return RawImage(file.location, dataset.shape, dataset.dtype, offset, is_part=True)
     knows_filters = set(filters) <= {_DEFLATE, _SHUFFLE, _CHECKSUM}
-    if not (is_plain and dataset.chunks and knows_filters and hasattr(dataset.id, "chunk_iter")):
+    if not (is_plain and knows_filters and _lists_its_chunks(dataset)):
         return _ByH5py(file, dataset, is_linked)
     chunks = _Chunks(file, dataset, filters)
+    if chunks.may_have_bare_edges():
+        return _ByH5py(file, dataset, is_linked)
     is_long = chunks.chunk_bytes > blocks.LARGEST_BLOCK and dataset.chunks[1:] == dataset.shape[1:]
-    if is_long and filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and chunks.are_all_filtered():
+    codec = [number for number in filters if number != _CHECKSUM]
+    if is_long and codec in ([_DEFLATE], [_SHUFFLE, _DEFLATE]) and chunks.are_all_filtered():
         return _Streamed(chunks)
     return chunks
+
+
+def _lists_its_chunks(dataset: h5py.Dataset) -> bool:
+    """HDF5 2.0 gives wrong places for them where one dimension, not the first, is unlimited."""
+    unlimited = [axis for axis, size in enumerate(dataset.maxshape) if size is None]
+    is_affected = len(unlimited) == 1 and unlimited != [0]
+    return bool(dataset.chunks) and hasattr(dataset.id, "chunk_iter") and not is_affected
 
 
 class _Chunks(Blocked):
@@ -125,6 +141,19 @@ class _Chunks(Blocked):
     def _note(self, chunk: Any) -> None:
         index = tuple(at // side for at, side in zip(chunk.chunk_offset, self.block, strict=True))
         self.table[index] = chunk.byte_offset, chunk.byte_offset + chunk.size, chunk.filter_mask
+
+    def may_have_bare_edges(self) -> bool:
+        """A writer can leave the chunks at the edges unfiltered, and h5py does not tell of that."""
+        return bool(self.filters) and any(
+            stop - start == self.chunk_bytes
+            and not skipped
+            and shape_of(self.region_of(i)) != self.block
+            for i, (start, stop, skipped) in self.table.items()
+        )
+
+    def length_at(self, number: int) -> int:
+        """The bytes of a chunk as this filter gets them, which may end in a checksum."""
+        return self.chunk_bytes + 4 * (_CHECKSUM in self.filters[: self.filters.index(number)])
 
     def are_all_filtered(self) -> bool:
         is_whole = len(self.table) == -(-self.shape[0] // self.block[0])
@@ -150,7 +179,7 @@ class _Chunks(Blocked):
 
     def _unfiltered(self, number: int, content: Any) -> Any:
         if number == _DEFLATE:
-            return codecs.inflated(content, self.chunk_bytes + 4)  # room for a checksum
+            return codecs.inflated(content, self.length_at(_DEFLATE))
         if number == _CHECKSUM:
             from numcodecs import Fletcher32
 
@@ -185,13 +214,14 @@ class _Streamed(Blocked):
         for number in range(rows.start // height, -(-rows.stop // height)):
             index, top = (number, *(0,) * (self.ndim - 1)), number * height
             name = f"{chunks.describe()}, in its block {index},"
-            stream = Stream(chunks.file, *chunks.table[index][:2], ZLIB, name, chunks.chunk_bytes)
+            span, length = chunks.table[index][:2], chunks.length_at(_DEFLATE)
+            stream = Stream(chunks.file, *span, ZLIB, name, length)
             within = slice(max(rows.start - top, 0), min(rows.stop - top, height))
             first, last = span_of((within, *whole(self.shape[1:])), chunks.block)
             if _SHUFFLE not in chunks.filters:
                 pieces.append(stream.read(first * size, last * size))
                 continue
-            starts = range(0, chunks.chunk_bytes, chunks.chunk_bytes // size)
+            starts = [byte * (chunks.length_at(_SHUFFLE) // size) for byte in range(size)]
             planes = b"".join(stream.read(start + first, start + last) for start in starts)
             shuffled = np.frombuffer(planes, np.uint8).reshape(size, -1)
             pieces.append(codecs.interleaved(shuffled).tobytes())

@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -38,20 +39,45 @@ def _from_lzw(pieces: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _from_zstandard(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    zstd = importlib.import_module(
-        f"{'compression' if sys.version_info >= (3, 14) else 'backports'}.zstd"
-    )
-    decoder = zstd.ZstdDecompressor()
+    package = "compression" if sys.version_info >= (3, 14) else "backports"
+    zstd = importlib.import_module(f"{package}.zstd")
+    return _from_stream(zstd.ZstdDecompressor(), zstd.ZstdError, pieces)
+
+
+def _from_lzma(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    import lzma  # some builds of Python lack it
+
+    return _from_stream(lzma.LZMADecompressor(), lzma.LZMAError, pieces)
+
+
+def _from_stream(
+    decoder: Any, failure: type[Exception], pieces: Iterator[bytes]
+) -> Iterator[bytes]:
     try:
         for piece in pieces:
             yield decoder.decompress(piece, _STEP)
             while not (decoder.needs_input or decoder.eof):
                 yield decoder.decompress(b"", _STEP)
-    except zstd.ZstdError as error:
+    except failure as error:
         raise ValueError(str(error)) from error
 
 
-CODECS = {5: _from_lzw, 50000: _from_zstandard}
+def _from_packbits(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """A count below 128 is followed by bytes to copy, and one above it by a byte to repeat."""
+    rest = b""
+    for piece in pieces:
+        codes, at = rest + piece, 0
+        while at < len(codes):
+            count = codes[at]
+            stop = at + (count + 2 if count < 128 else 1 + (count > 128))
+            if stop > len(codes):
+                break
+            yield codes[at + 1 : stop] * (1 if count < 128 else 257 - count)
+            at = stop
+        rest = codes[at:]
+
+
+CODECS = {5: _from_lzw, 32773: _from_packbits, 34925: _from_lzma, 50000: _from_zstandard}
 """By TIFF's numbers for them."""
 
 

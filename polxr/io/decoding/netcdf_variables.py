@@ -42,7 +42,7 @@ def _by_xarray(file: Snapshot, is_classic: bool, options: dict[str, Any]) -> xr.
         return xr.open_dataset(local_copy(file) if is_classic else file.open(), **options)
     except PolxrError:
         raise
-    except (ValueError, LookupError, TypeError, OSError) as error:
+    except (ValueError, LookupError, TypeError, OSError, RuntimeError, MemoryError) as error:
         raise InputError(f"{path} is damaged, or is not netCDF: {error}") from error
 
 

@@ -36,7 +36,7 @@ class RawImage(Source):
         is_part: bool = False,
     ) -> None:
         file = noted(path)
-        self.location, self.locations = path, file.places
+        self.file, self.locations = file, file.places
         self.shape, self.stored, self.offset = shape, stored, offset
         self.dtype = stored.newbyteorder("=")
         expected = offset + math.prod(shape) * stored.itemsize
@@ -62,7 +62,8 @@ class RawImage(Source):
         if self._bands:
             self._bands.read_into(region, out)
         else:
-            read_region(self.location, self.shape, self.stored, self.offset, region, out)
+            read_region(self.file.location, self.shape, self.stored, self.offset, region, out)
+            self.file.check()
 
 
 class _Bands(Blocked):

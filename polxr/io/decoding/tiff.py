@@ -1,5 +1,6 @@
 """The bands of one TIFF file. GDAL interprets its tags, and `tiff_blocks` reads its samples."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +12,11 @@ from dask.tokenize import tokenize
 
 from polxr.core.geometry import Geometry
 from polxr.core.intake.band import Band
+from polxr.core.intake.findings import assume
 from polxr.core.intake.names import names_echo, parse, spelt_units
 from polxr.core.intake.samples import combined
 from polxr.core.sources import Region, Source
-from polxr.errors import InputError, listed
+from polxr.errors import InputError, StorageError, listed
 from polxr.io.access.folders import TIFF, head
 from polxr.io.access.location import Location
 from polxr.io.access.memory import in_parallel
@@ -38,7 +40,7 @@ from polxr.io.decoding.tiff_directory import (
 DOMAIN, RECORD = "POLXR", "RECORD"
 """Where polxr's record is in GDAL's metadata."""
 
-_WORLD_FILES = (".tfw", ".tifw", ".wld", ".tab")  # in which GDAL looks for georeferencing
+_CRS_TAG = 34735
 _PLACING_TAGS = {33922, 34264}  # GeoTIFF's tie points and its transformation
 _POSITIONS = (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES, Tag.TILE_OFFSETS, Tag.TILE_SIZES)
 _NAME_TAGS = ("description", "long_name", "band_name", "name", "polarization", "polarisation")
@@ -96,7 +98,13 @@ def _directories(path: Location) -> tuple[Snapshot, str, list[Directory]]:
     with file.open() as content:
         if not (start := content.read(4)).startswith(TIFF):
             raise InputError(f"{path} is not a TIFF file.")
-        directories = list(directories_in(content, path))
+        directories: list[Directory] = []
+        try:
+            directories.extend(directories_in(content, path))
+        except InputError as error:
+            if not directories:
+                raise
+            assume(f"{error} Its image is read, but any mask within it is lost.", warn=True)
     if not directories:
         raise InputError(f"{path} is damaged: it holds no image.")
     return file, byte_order(start), directories
@@ -113,17 +121,25 @@ def _without_samples(directory: Directory) -> bytes:
 def _sidecars(path: Location, directory: Directory) -> dict[str, bytes]:
     """The files beside a TIFF that add to its tags, under their names beside ``image.tif``."""
     names = {"image.tif.aux.xml": f"{path.name}.aux.xml"}
-    if path.is_local or not _PLACING_TAGS & directory.keys():
-        names |= {f"image{suffix}": path.stem + suffix for suffix in _WORLD_FILES}
+    if not (path.is_remote and _PLACING_TAGS & directory.keys()):
+        names |= {f"image{suffix}": path.stem + suffix for suffix in (".wld", ".tab")}
+        names["image.tfw"] = f"{path.stem}{path.suffix[:2]}{path.suffix[-1:]}w"
         names["image.tifw"] = f"{path.name}w"
-    in_parallel(Location.is_file, map(path.with_name, [*names.values(), f"{path.name}.msk"]))
+    if _CRS_TAG not in directory and not path.is_remote:
+        names["image.xml"] = f"{path.stem}.xml"  # ESRI's
+    if path.is_remote:
+        in_parallel(Location.is_file, map(path.with_name, [*names.values(), f"{path.name}.msk"]))
+    else:
+        with contextlib.suppress(StorageError):  # a folder may be closed to listing
+            spelt = {name.lower(): name for name in path.parent.listing() or ()}
+            names = {key: spelt.get(name.lower(), name) for key, name in names.items()}
     found = {}
-    for stand_in, name in names.items():
-        spellings = [name, name[:-3] + name[-3:].upper()] if path.is_local else [name]
-        if sidecar := next(filter(Location.is_file, map(path.with_name, spellings)), None):
+    for stand_in, sidecar in zip(names, map(path.with_name, names.values()), strict=True):
+        content = head(sidecar, LIMIT)
+        if content and (stand_in != "image.xml" or b"<refSysInfo" in content):
             note_file(sidecar)
-            found[stand_in] = head(sidecar, LIMIT)
-    return {name: content for name, content in found.items() if content}
+            found[stand_in] = content
+    return found
 
 
 def _band(dataset: Any, image: "_Band") -> Band:

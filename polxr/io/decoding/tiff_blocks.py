@@ -17,8 +17,11 @@ from polxr.io.decoding.blocks import BAND_BYTES, Blocked, Index
 from polxr.io.decoding.tiff_directory import Directory, Tag, header_of, longs, number_in, shorts
 from polxr.kernels.samples.differences import add_up
 
-_UNCOMPRESSED, _DEFLATE = 1, (8, 32946)
+_UNCOMPRESSED, _DEFLATE, _PACKBITS = 1, (8, 32946), 32773
 _DIFFERENCES, _FLOATING_POINT = 2, 3  # predictors
+_CMYK, _LAB = 5, (8, 9, 10)
+_ALL_ROWS = 2**32 - 1
+_LARGEST_TILE = 1 << 30
 _COMPLEX_INTEGERS = 5  # a format of samples
 # What a codec needs beside the layout: colour maps, JPEG's tables and subsampling, LERC's settings.
 _CODEC_TAGS = (258, 259, 262, 266, 277, 292, 293, 317, 320, 338, 339, 347, 530, 532, 50674)
@@ -35,21 +38,31 @@ class TiffImage(Blocked):
         self.file, self.order, self.fill, self.locations = file, order, fill or 0, file.places
         self.tags = {tag: directory[tag] for tag in _CODEC_TAGS if tag in directory}
         self.token = tokenize("tiff", file, number(Tag.SUBFILE_TYPE, 0))
-        self.is_tiled = Tag.TILE_OFFSETS in directory
+        self.is_tiled = Tag.TILE_WIDTH in directory
         self.piece = (
             1 if number(Tag.PLANAR, 1) == 2 else bands,
             number(Tag.TILE_HEIGHT, 1) if self.is_tiled else number(Tag.ROWS_PER_STRIP, rows),
             number(Tag.TILE_WIDTH, 1) if self.is_tiled else columns,
         )
         """The shape of one tile or strip."""
+        self.padded_rows = self.piece[1]
         if not self.is_tiled:
             self.piece = (self.piece[0], min(self.piece[1] or rows, rows), columns)
         self.compression, self.predictor = number(Tag.COMPRESSION, 1), number(Tag.PREDICTOR, 1)
         self.row_bytes = -(-self.piece[0] * self.piece[2] * number(Tag.BITS, 1) // 8)
         self.is_long = not self.is_tiled and self.piece[1] * self.row_bytes > blocks.LARGEST_BLOCK
+        self._check_layout(number(Tag.PHOTOMETRIC, 1), bands)
         self.stored = self._stored_type(dtype)
         super().__init__((bands, rows, columns), dtype, self._block_shape())
         self.starts, self.sizes = self._positions(directory)
+
+    def _check_layout(self, photometric: int, bands: int) -> None:
+        if self.is_tiled and self.piece[1] * self.row_bytes > _LARGEST_TILE:
+            raise InputError(
+                f"{self.file} claims tiles of over the {_LARGEST_TILE:,} bytes allowed."
+            )
+        if photometric in _LAB or (photometric == _CMYK and self.piece[0] < bands):
+            raise InputError(f"{self.file} is a picture in CMYK or Lab colours, not measurements.")
 
     def _stored_type(self, dtype: np.dtype) -> np.dtype | None:
         """Of one sample, or of the pair in a complex one. None if only GDAL can decode them."""
@@ -64,7 +77,7 @@ class TiffImage(Blocked):
             and number(Tag.FILL_ORDER, 1) == 1
             and number(Tag.PHOTOMETRIC, 1) <= 3  # not such as YCbCr, which GDAL converts
         )
-        if self.compression == _UNCOMPRESSED:
+        if self.compression in (_UNCOMPRESSED, _PACKBITS):  # which ignore that tag
             self.predictor = 1
         if self.predictor == _DIFFERENCES:
             is_known &= stored.itemsize <= 8 and (dtype.kind != "c" or self.order == "<")
@@ -95,17 +108,25 @@ class TiffImage(Blocked):
     def _positions(self, directory: Directory) -> list[np.ndarray]:
         """The start and the size of each piece, as (plane, row, column)."""
         counts = [-(-size // side) for size, side in zip(self.shape, self.piece, strict=True)]
-        tiles = (Tag.TILE_OFFSETS, Tag.TILE_SIZES)
-        tags = tiles if self.is_tiled else (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES)
         count = counts[0] * counts[1] * counts[2]
-        tables = [
-            directory[tag].values[:count].astype(np.int64) for tag in tags if tag in directory
-        ]
-        if [len(table) for table in tables] != [count, count] or np.add(
-            *tables
-        ).max() > self.file.size:
+
+        def table(*tags: Tag) -> np.ndarray:  # some writers list tiles as strips
+            found = (directory[tag].values[:count] for tag in tags if tag in directory)
+            return next(found, np.zeros(0)).astype(np.int64)
+
+        starts = table(Tag.TILE_OFFSETS, Tag.STRIP_OFFSETS)
+        sizes = table(Tag.TILE_SIZES, Tag.STRIP_SIZES)
+        if count == len(starts) == 1 and starts[0] and not self.is_tiled:
+            sizes = np.array([self._size_of_only_strip(starts.item(), int(sizes.sum()))])
+        if not len(starts) == len(sizes) == count or (starts + sizes).max() > self.file.size:
             raise self.truncated()
-        return [table.reshape(counts) for table in tables]
+        return [starts.reshape(counts), sizes.reshape(counts)]
+
+    def _size_of_only_strip(self, start: int, stated: int) -> int:
+        """Many writers state it wrongly, or not at all."""
+        if self.compression == _UNCOMPRESSED:
+            return self.piece[1] * self.row_bytes
+        return stated or self.file.size - start
 
     def truncated(self) -> InputError:
         return InputError(
@@ -157,7 +178,8 @@ class TiffImage(Blocked):
         if self.compression not in _DEFLATE:
             wanted = left * self.row_bytes
             return long_strips.decoded_part(self.file, strip, self.compression, wanted, part)
-        length = height * self.row_bytes if left == height else None  # the last may be padded
+        may_be_padded = self.padded_rows not in (left, _ALL_ROWS)
+        length = None if may_be_padded else left * self.row_bytes
         name = f"{self.file}, in its strip {piece[1]},"
         return Stream(self.file, *strip, ZLIB, name, length).read(*part)
 
@@ -178,13 +200,15 @@ class TiffImage(Blocked):
 
     def _bytes(self, index: Index, stored: Sequence[Any]) -> np.ndarray:
         """As (row, byte)."""
-        parts = []
+        # A strip may be padded to its stated height, but that is often 2³² − 1 for "all".
+        most = min(self.padded_rows, self.piece[1] + blocks.LARGEST_BLOCK // self.row_bytes)
+        parts, most = [], most * self.row_bytes
         for content, (piece, rows) in zip(stored, self._pieces(index), strict=True):
             length = (rows.stop - rows.start) * self.row_bytes
             if not self.sizes.item(piece):
                 content = bytes(length)
             elif self.compression in _DEFLATE and not self._is_read_by_rows():
-                content = codecs.inflated(content, self.piece[1] * self.row_bytes)
+                content = codecs.inflated(content, most)
             if len(content) < length:
                 raise ValueError("it is too short")
             parts.append(np.frombuffer(content, np.uint8, length))

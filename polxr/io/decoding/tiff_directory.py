@@ -43,6 +43,7 @@ OVERVIEW, MASK = 1, 4
 _TYPES = dict.fromkeys((1, 2, 7), ("u1", 1)) | {3: ("u2", 1), 4: ("u4", 1), 5: ("u4", 2)}
 _TYPES |= {6: ("i1", 1), 8: ("i2", 1), 9: ("i4", 1), 10: ("i4", 2), 11: ("f4", 1), 12: ("f8", 1)}
 _TYPES |= {16: ("u8", 1), 17: ("i8", 1)}
+_REMARKS = (269, 270, 271, 272, 285, 305, 306, 315, 316, 33432)  # such as the program and the date
 _MOST_TAGS, _MOST_DIRECTORIES, _MOST_BYTES = 4096, 64, 256 << 20
 
 
@@ -101,7 +102,11 @@ def directories_in(file: BinaryIO, where: object) -> Iterator[Directory]:
             length *= _TYPES[kind][1] * dtype.itemsize
             if (room := room - length) < 0:
                 raise InputError(f"The tags of {where} are over the {_MOST_BYTES:,} bytes allowed.")
-            content = read(link.unpack(content)[0], length) if length > link.size else content
+            if length > link.size:
+                (start,) = link.unpack(content)
+                if tag in _REMARKS and start + length > size:
+                    continue
+                content = read(start, length)
             directory[tag] = Field(kind, np.frombuffer(content[:length], dtype))
         yield directory
         (position,) = link.unpack(table[-link.size :])

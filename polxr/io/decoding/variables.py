@@ -11,7 +11,7 @@ from xarray.core import indexing
 from polxr.core.intake.given import current_opening
 from polxr.core.labels import WHOLE_DIMS
 from polxr.core.sources import Chunks, Region, Source, source_of, tile_shape
-from polxr.io.access.location import Location
+from polxr.io.access.snapshots import Snapshot
 
 STORED = "polxr_stored"
 """The key in a variable's encoding for the Source of its undecoded samples."""
@@ -20,10 +20,10 @@ STORED = "polxr_stored"
 class VariableSource(Source):
     """A variable that xarray has opened but not loaded."""
 
-    def __init__(self, variable: xr.Variable, location: Location, token: str) -> None:
-        self.variable, self.location, self.token = variable.copy(deep=False), location, token
+    def __init__(self, variable: xr.Variable, file: Snapshot, token: str) -> None:
+        self.variable, self.file, self.token = variable.copy(deep=False), file, token
         self.shape, self.dtype = variable.shape, variable.dtype
-        self.locations = (repr(location.outermost),)
+        self.locations = file.places
         self.stored: Source | None = self.variable.encoding.pop(STORED, None)
 
     def expect(self, region: Region) -> None:
@@ -31,7 +31,8 @@ class VariableSource(Source):
             self.stored.expect(region)
 
     def read(self, region: Region) -> np.ndarray:
-        with self.location.errors("read"):
+        self.file.check()
+        with self.file.location.errors("read"):
             return self.variable[region].values
 
 

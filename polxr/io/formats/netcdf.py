@@ -42,10 +42,10 @@ def recognise(location: Location) -> Location | None:
 def read(
     path: Location, *, chunks: Chunks = None, group: str | None = None
 ) -> xr.DataArray | xr.Dataset:
-    token = tokenize("netcdf", noted(path), group := checked_group(group))
+    token = tokenize("netcdf", file := noted(path), group := checked_group(group))
 
     def source(name: Any, variable: xr.Variable) -> VariableSource:
-        return VariableSource(variable, path, tokenize(token, name))
+        return VariableSource(variable, file, tokenize(token, name))
 
     with contextlib.ExitStack() as files:
 

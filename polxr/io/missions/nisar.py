@@ -20,7 +20,7 @@ from polxr.core.intake.names import calibration_in
 from polxr.core.intake.samples import Trimmed
 from polxr.core.labels import CHANNELS
 from polxr.core.sources import Chunks, Source, Stack
-from polxr.errors import InputError, PolxrError, listed
+from polxr.errors import InputError, listed
 from polxr.io.access.folders import only_file
 from polxr.io.access.location import Location
 from polxr.io.decoding.hdf5 import Hdf5Array, block_of, is_hdf5, open_hdf5
@@ -38,13 +38,8 @@ def recognise(location: Location) -> Location | None:
 def _is_product(path: Location) -> bool:
     if not is_hdf5(path):
         return False
-    try:
-        with open_hdf5(path) as file:
-            return "science/LSAR" in file or "science/SSAR" in file
-    except PolxrError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path} is damaged: {error}") from error
+    with open_hdf5(path) as file:
+        return "science/LSAR" in file or "science/SSAR" in file
 
 
 def read(

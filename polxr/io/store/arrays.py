@@ -3,7 +3,7 @@
 import functools
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,6 +93,10 @@ class _WholeChunks(Blocked):
     def describe(self) -> str:
         return repr(self.opened.store / self.layout.name)
 
+    def version_of(self, index: Index) -> Hashable:
+        store = self.opened.store
+        return (store / self.layout.key(index)).entry() if store.is_local else None
+
     def fetch(self, indices: list[Index]) -> Sequence[Callable[[], Any]]:
         files = [self.opened.store / self.layout.key(index) for index in indices]
         if self.is_remote:
@@ -134,6 +138,23 @@ class DecodedSource(ByLibrary):
 
     def describe(self) -> str:
         return repr(self.opened.store / self.name)
+
+    def version_of(self, index: Index) -> Hashable:
+        if not self.opened.store.is_local:
+            return None
+        stored = self.variable.encoding.get("shards") or self.variable.encoding.get("chunks")
+        touched = chunks_touched(self.region_of(index), stored or self.shape)
+        names = (self._key(place) for place, _, _ in touched)
+        return tuple((self.opened.store / self.name / name).entry() for name in names)
+
+    @functools.cached_property
+    def _key(self) -> Callable[[Index], str]:
+        """The name of a chunk's file, or of a shard's."""
+        import zarr
+
+        path = (self.opened.store / self.name).path
+        store = zarr.storage.LocalStore(path, read_only=True)
+        return zarr.open_array(store, mode="r").metadata.encode_chunk_key
 
     def read_block(self, region: Region) -> np.ndarray:
         with self.opened.store.errors("read"):

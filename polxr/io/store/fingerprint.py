@@ -45,8 +45,7 @@ class SourceFiles:
     """The state of a run's sources. Their tokens tell only how they were when opened."""
 
     digests: dict[str, str]
-    remote: Mapping[str, State] = field(default_factory=dict)
-    """As they were opened."""
+    opened: Mapping[str, State] = field(default_factory=dict)
 
     @classmethod
     def now(cls, places: Iterable[str]) -> "SourceFiles":
@@ -56,8 +55,8 @@ class SourceFiles:
     def first_changed(self) -> str | None:
         current = self.now(self.digests).digests
         changed = [place for place in current if current[place] != self.digests[place]]
-        for place, state in self.remote.items():
-            changed += [place] if state.is_unchanged and not state.is_unchanged() else []
+        for place, state in self.opened.items():
+            changed += [] if all(check() for check in state.checks) else [place]
         return next(iter(changed), None)
 
 

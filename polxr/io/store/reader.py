@@ -143,7 +143,7 @@ def _state(opened: Opened, files: dict[str, Entry], mark: dict[str, Any] | None)
         state = State(uuid.uuid4().hex, None)
     if not store.is_remote or store.container:
         return state
-    return state._replace(is_unchanged=partial(_is_unchanged, opened, bool(files), state.digest))
+    return state._replace(checks=(partial(_is_unchanged, opened, bool(files), state.digest),))
 
 
 def _is_unchanged(opened: Opened, is_listed: bool, digest: str) -> bool:

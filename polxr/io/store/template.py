@@ -76,7 +76,7 @@ def make_template(
     arrays = {name: variable.data for name, variable in variables.items()}
     sources = SourceFiles.now(place for a in arrays.values() for place in locations_read_by(a))
     origin = Origin.of(data, recipe)
-    sources = replace(sources, remote=origin.sources)
+    sources = replace(sources, opened=origin.sources)
     run = tokenize(
         json.dumps(root, sort_keys=True),
         sorted(item for item in files.items() if not item[0].endswith(ROOT)),

@@ -150,3 +150,24 @@ def test_any_parts_of_a_stream_in_any_order(deflated, spans):
             patch.setattr(inflating, name, value)
         for start, stop in spans:
             assert stream.read(start, stop) == content[start:stop]
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
+def test_no_product_is_finished_from_a_member_with_a_wrong_checksum(tmp_path, method):
+    content = nisar(tmp_path / "a.h5", (128, 128)).read_bytes() + bytes(range(256)) * 2000
+    path = zipped(tmp_path / "a.zip", {"a.h5": content}, method)
+    path.write_bytes(path.read_bytes().replace(zlib.crc32(content).to_bytes(4, "little"), bytes(4)))
+    data = px.open(path)
+    for _ in range(2):
+        with pytest.raises(InputError, match="its checksum is wrong"):
+            px.write(px.span(data), tmp_path / "out.zarr")
+
+
+def test_another_codec_matters_only_where_it_is_read(tmp_path):
+    content = (plain := nisar(tmp_path / "a.h5")).read_bytes()
+    path = zipped(tmp_path / "a.zip", {"a.h5": content})
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("b.h5", content)
+    xr.testing.assert_identical(px.open(path / "a.h5"), px.open(plain))
+    with pytest.raises(InputError, match="otherwise than by deflate"):
+        px.open(path / "b.h5")

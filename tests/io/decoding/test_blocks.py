@@ -1,5 +1,6 @@
 """Blocks are decoded once and in bounded memory, to the values that GDAL and h5py give."""
 
+import struct
 import tracemalloc
 
 import dask
@@ -105,6 +106,62 @@ def test_chunks_that_skip_a_filter_or_were_never_written(tmp_path):
         np.testing.assert_array_equal(px.open(path).sel(pol="VV"), file[GRIDS]["VV"])
 
 
+@pytest.mark.parametrize("maxshape", [(40, None), (None, 50), (None, None)])
+def test_unlimited_dimensions(tmp_path, maxshape):
+    with h5py.File(path := nisar(tmp_path / "a.h5", channels=[]), "r+", libver="latest") as file:
+        coding = {"chunks": (8, 16), "compression": 1, "maxshape": maxshape}
+        file[GRIDS].create_dataset("HH", data=speckle((40, 50)), **coding)
+    np.testing.assert_array_equal(px.open(path)[0], speckle((40, 50)))
+
+
+@pytest.mark.parametrize("order", ["fletcher32 shuffle deflate", "shuffle deflate fletcher32"])
+def test_a_long_chunk_with_a_checksum(tmp_path, monkeypatch, order):
+    monkeypatch.setattr(blocks, "LARGEST_BLOCK", 1000)
+    settings, image = h5py.h5p.create(h5py.h5p.DATASET_CREATE), speckle((40, 50)).real
+    settings.set_chunk((30, 50))
+    for name in order.split():
+        getattr(settings, f"set_{name}")()
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        file.create_dataset("a", data=image, dcpl=settings)
+    np.testing.assert_array_equal(px.open(tmp_path / "a.nc"), image)
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
+def test_a_file_that_is_written_again_is_refused(tmp_path, engine):
+    ones = xr.DataArray(np.ones((4, 5), "f4"), dims=("y", "x"), name="a")
+    ones.to_netcdf(tmp_path / "a.nc", engine=engine)
+    data = px.open(tmp_path / "a.nc")
+    ones.astype(float).to_netcdf(tmp_path / "a.nc", engine=engine)
+    with pytest.raises(InputError, match="has changed since"):
+        data.compute()
+
+
+@pytest.mark.parametrize("options", [{}, {"shards": (32, 32)}])
+def test_no_block_outlives_its_chunk(tmp_path, options):
+    as_zarr(tmp_path / "a.zarr", **options)
+    data = px.open(tmp_path / "a.zarr", chunks=8)
+    data[:, :8, :8].compute()
+    zarr.open_array(tmp_path / "a.zarr/HH", mode="r+")[:] = 2
+    assert (data[0] == 2).all()
+
+
+@pytest.mark.parametrize("stated", [0, 10, 10**6])
+def test_the_only_strip_may_have_a_wrong_size(tmp_path, stated):
+    image = image_of("float32")[0]
+    path = make.tiff(tmp_path / "a.tif", image, blockysize=len(image))
+    right, wrong = (struct.pack("<HHII", 279, 4, 1, size) for size in (image.nbytes, stated))
+    assert right in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(right, wrong))
+    np.testing.assert_array_equal(px.open(path), image)
+
+
+@pytest.mark.parametrize(("name", "beside"), [("a.gtif", "a.gfw"), ("a.tif", "A.Tfw")])
+def test_a_world_file(tmp_path, name, beside):
+    make.tiff(tmp_path / name, image_of("float32")[0])
+    (tmp_path / beside).write_text("2\n0\n0\n-2\n101\n199\n")
+    assert px.open(tmp_path / name).x[:2].values.tolist() == [101, 103]
+
+
 def as_tiff(path):
     bands = [speckle((64, 96), seed) for seed in (0, 1)]
     return make.tiff(path, bands, names=["HH", "HV"], compress="deflate", **TILED, **make.UTM)
@@ -190,7 +247,7 @@ def test_one_strip_as_large_as_the_image(tmp_path, monkeypatch, name):
     np.testing.assert_array_equal(px.open(tmp_path / "out.zarr")[0].fillna(0), image)
 
 
-@pytest.mark.parametrize("compress", ["lzw", "zstd", "deflate"])
+@pytest.mark.parametrize("compress", ["lzw", "zstd", "deflate", "lzma", "packbits"])
 @pytest.mark.parametrize("predictor", [1, 2])
 def test_long_strips_of_noise_and_of_one_value(tmp_path, monkeypatch, compress, predictor):
     monkeypatch.setattr(blocks, "LARGEST_BLOCK", 0)
