@@ -5,55 +5,48 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.tokenize import tokenize
 
-from polxr.core.sources import Region, Source, lazy, source_of
+from polxr.core.sources import Source, remember, source_of
 
 
 def croppable(data: xr.DataArray | xr.Dataset) -> None:
     """Have crops of remote data fetch only the blocks under them. This changes `data`."""
     for array in data.data_vars.values() if isinstance(data, xr.Dataset) else [data]:
-        if (source := source_of(array.variable._data)) and source.is_remote:
-            array.variable.data = _as_croppable(array.data)
+        if (source := source_of(array.variable._data)) and source.is_remote and array.ndim:
+            # Dask joins a slice to the read before it, but only if that is plain indexing.
+            indexed = da.from_array(
+                _Indexed(source),
+                chunks=array.data.chunks,
+                name=f"indexed-{array.data.name}",
+                meta=array.data._meta,
+                inline_array=True,
+            )
+            array.variable.data = remember(indexed, source)
 
 
-def _as_croppable(array: da.Array) -> da.Array:
-    return _Croppable(array.dask, array.name, array.chunks, meta=array)
+class _Indexed:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.shape, self.dtype, self.ndim = source.shape, source.dtype, source.ndim
 
+    def __getitem__(self, key: Any) -> np.ndarray:
+        """Read the least region that holds what is asked for, and take that from it."""
+        region: list[slice] = []
+        within: list[Any] = []
+        for part in key if isinstance(key, tuple) else (key,):
+            if part is None:
+                within.append(None)
+                continue
+            wanted = np.arange(self.shape[len(region)])[part]
+            start, stop = (int(wanted.min()), int(wanted.max()) + 1) if wanted.size else (0, 0)
+            region.append(slice(start, stop))
+            within.append(
+                slice(None, None, part.step) if isinstance(part, slice) else wanted - start
+            )
+        region += [slice(0, size) for size in self.shape[len(region) :]]
+        if any(part.start == part.stop for part in region):
+            return np.empty([part.stop - part.start for part in region], self.dtype)[tuple(within)]
+        return self.source.read(tuple(region))[tuple(within)]
 
-class _Croppable(da.Array):
-    def __getitem__(self, index: Any) -> Any:
-        usual, source = super().__getitem__(index), source_of(self)
-        parts = [p for p in (index if isinstance(index, tuple) else (index,)) if p is not ...]
-        is_crop = len(parts) == self.ndim and all(isinstance(part, slice) for part in parts)
-        if not (is_crop and source and usual.size) or usual is self:
-            return usual
-        spans = [range(size)[part] for part, size in zip(parts, self.shape, strict=True)]
-        if any(span.step != 1 for span in spans):
-            return usual
-        crop = _Crop(source, tuple(slice(span.start, span.stop) for span in spans))
-        cropped = lazy(crop, usual.chunks, "crop")
-        # What the layer remembers beside its source, such as the state of the files.
-        known = vars(self.dask.layers[self.name])
-        kept = {name: value for name, value in known.items() if name.startswith("polxr_")}
-        layer = vars(cropped.dask.layers[cropped.name])
-        layer.update(kept | layer)
-        return _as_croppable(cropped)
-
-
-class _Crop(Source):
-    def __init__(self, source: Source, region: Region) -> None:
-        self.source, self.corner = source, [part.start for part in region]
-        self.shape, self.dtype = tuple(part.stop - part.start for part in region), source.dtype
-        self.locations, self.halo = source.locations, source.halo
-        self.token = tokenize("crop", source.token, self.corner, self.shape)
-
-    def _in_source(self, region: Region) -> Region:
-        pairs = zip(region, self.corner, strict=True)
-        return tuple(slice(part.start + start, part.stop + start) for part, start in pairs)
-
-    def expect(self, region: Region) -> None:
-        self.source.expect(self._in_source(region))
-
-    def read(self, region: Region) -> np.ndarray:
-        return self.source.read(self._in_source(region))
+    def __dask_tokenize__(self) -> str:
+        return self.source.token

@@ -8,7 +8,14 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from polxr.core.crops import croppable
-from polxr.core.history import files_behind, with_inputs, with_states
+from polxr.core.history import (
+    State,
+    files_behind,
+    history_of,
+    states_behind,
+    with_inputs,
+    with_states,
+)
 from polxr.core.intake.findings import understand
 from polxr.core.intake.given import Given, opening_with
 from polxr.core.intake.interpreting import interpreted
@@ -16,13 +23,13 @@ from polxr.core.intake.names import parse
 from polxr.core.sources import Chunks
 from polxr.errors import InputError, MissingFileError, listed, suggestion
 from polxr.io.access.archives import SUFFIXES, entered
-from polxr.io.access.folders import head
+from polxr.io.access.folders import is_web_page
 from polxr.io.access.guessing import start_from
 from polxr.io.access.location import Location
 from polxr.io.access.memory import in_parallel, remembering
-from polxr.io.access.source_states import note_file, noting
+from polxr.io.access.source_states import digest_of, note_file, noting
 from polxr.io.formats import in_memory
-from polxr.io.formats.stac_item import Item, coding_of, item_in
+from polxr.io.formats.stac_item import Item, item_in
 
 # Each module has ``recognise(location)``, giving what its ``read`` takes or None, and
 # ``read(found, *, chunks, ...)``. They are tried in order, and imported only when reached.
@@ -91,12 +98,12 @@ def open(
             return _read_item(item, chunks, options)
         if isinstance(source, Mapping):
             paths = {str(name): Location.of(path, storage_options) for name, path in source.items()}
-            return _read(_of_files(paths, {}), chunks, options, "the mapping given")
+            return _read(_of_files(paths), chunks, options, "the mapping given")
         location = _store_object(source) or Location.of(source, storage_options)
         if location.is_remote and not (location.is_on_web or location.container):
             location.filesystem()  # so that a faulty URL is refused under its own name
         with location.errors("open"):
-            if location.suffix.lower() != ".zarr" and (item := item_in(location, None)):
+            if location.suffix.lower() != ".zarr" and (item := item_in(location, storage_options)):
                 return _read_item(item, chunks, options)
             return _read(_product_at(location), chunks, options, location)
 
@@ -113,30 +120,39 @@ def _store_object(source: Any) -> Location | None:
     return location_of(source)
 
 
-def _of_files(paths: Mapping[str, Location], stated: Mapping[str, Any]) -> _Match:
+def _of_files(paths: Mapping[str, Location]) -> _Match:
     from polxr.io.formats.band_files import read_mapping
 
-    in_parallel(Location.is_file, paths.values())
-    return _Match("GeoTIFF", read_mapping, ({n: entered(p) for n, p in paths.items()}, stated))
+    in_parallel(Location.entry, paths.values())  # these were named, so a refusal is an error
+    return _Match("GeoTIFF", read_mapping, {name: entered(path) for name, path in paths.items()})
 
 
 def _read_item(item: Item, chunks: Chunks, options: Mapping[str, Any]) -> Any:
     options = dict(options)
     assets = item.chosen(options.pop("asset", None))
-    paths = {name: item.location_of(asset) for name, asset in assets.items()}
+    paths = item.locations_of(assets)
     if all(map(parse, assets)):
-        match = _of_files(paths, {name: coding_of(asset) for name, asset in assets.items()})
+        match = _of_files(paths)
     else:
         (location,) = paths.values()
         with location.errors("open"):
             match = _product_at(location)
-    return _read(match, chunks, options, item, item.attrs())
+    codings = {paths[name]: item.coding_of(asset) for name, asset in assets.items()}
+    data = _read(match, chunks, options, item, codings)
+    data.attrs = data.attrs if history_of(data) else item.attrs() | data.attrs
+    if item.file is None:
+        return data
+    # Only what was used of it, since a catalogue may sign its links anew each time.
+    used = [item.attrs(), [(name, path.identity, codings[path]) for name, path in paths.items()]]
+    state = State(digest_of(repr(used)), None)
+    return with_states(data, states_behind(data), {repr(item.file): state})
 
 
 def _product_at(given: Location) -> _Match:
     is_store = given.is_remote and given.suffix.lower() == ".zarr"  # which saves a request
     if is_store and (match := _recognise(given, ["Zarr"])):
         return match
+    given.may_be_folder()  # so that a refusal of its URL does not end the search
     location = entered(given)
     if is_file := location.is_file():
         start_from(location)
@@ -147,12 +163,13 @@ def _product_at(given: Location) -> _Match:
             with location.errors("open"):  # now to report a refusal, which was taken as "no file"
                 location.storage.entry(location)
         advice = " If it is a folder that cannot be listed, name a file in it." * location.is_on_web
-        raise MissingFileError(f"{location} does not exist.{advice}")
+        shown = re.sub(r"\?.*=.*", "?***", str(location))  # a mistyped URL is taken for a path
+        raise MissingFileError(f"{shown} does not exist.{advice}")
     if location.name.lower().endswith((".npy", ".npz")):
         raise InputError(
             f"{location} holds bare arrays. Read it with numpy.load, then label it: px.scattering."
         )
-    if location.is_on_web and re.match(rb"(?i)\s*<(!doctype )?html", head(location, 256)):
+    if is_web_page(location):
         raise InputError(f"{location} gives a web page, not a product. It may ask for a login.")
     if is_file and location.name.lower().endswith(SUFFIXES):
         raise InputError(f"{location} is named as an archive, but is damaged or is not one.")
@@ -188,20 +205,18 @@ def _read(
     chunks: Chunks,
     options: Mapping[str, Any],
     where: object,
-    attrs: Mapping[str, Any] | None = None,
+    catalogued: Mapping[Any, Any] | None = None,
 ) -> Any:
-    """`attrs` are from a catalogue. They count where another program's product is silent."""
     own, given = _sorted_options(match, options)
     understand(f"The format is {match.format}.")
     with noting() as states, opening_with(given) as opening:
+        opening.catalogued = catalogued or {}
         data = interpreted(match.read(match.found, chunks=chunks, **own), where)
         if match.format == "xarray":
             return with_inputs(data, in_memory.objects_in(match.found))
         for place in map(Location, set(files_behind(data)) - set(states)):
             if place.is_local:
                 note_file(place)
-    if attrs and not opening.is_own:
-        data = data.assign_attrs({**attrs, **data.attrs})
     croppable(data)
     if opening.is_corrected:
         states = {place: state._replace(revision=2) for place, state in states.items()}

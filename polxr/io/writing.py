@@ -220,7 +220,9 @@ def protect_sources(target: Location, sources: Sequence[str]) -> None:
     """Refuse a target that is a source, holds one, or lies within one."""
     for source in sources:
         place = Location(source, target.options)
-        if target.holds(place) or f"{target.identity}/".startswith(f"{place.identity}/"):
+        # Also as they are shown, since that is all that is known of a source with a login.
+        pairs = [(target.identity, place.identity), (repr(target), source), (source, repr(target))]
+        if target.holds(place) or any(f"{one}/".startswith(f"{other}/") for one, other in pairs):
             raise TargetExistsError(
                 f"Writing {target} would change its own source, {source}. Choose another target."
             )

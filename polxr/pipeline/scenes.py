@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from fnmatch import fnmatchcase
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -100,6 +101,8 @@ class Paths:
             found = glob.glob(pattern, root_dir=self.folder, recursive=True)  # noqa: PTH207
             return sorted(os.path.join(self.folder, path) for path in found)  # noqa: PTH118
         location = self.locate(pattern)
+        if location.is_on_web:
+            return sorted(place.url for place in _on_web(location))
         filesystem, path = location.filesystem()
         with location.errors("list"):
             found = [name.rstrip("/") for name in filesystem.glob(path)]
@@ -114,6 +117,24 @@ class Paths:
         shown = redacted(self._absolute(text)).replace("?***", "").replace("***@", "")
         path = PurePath(os.path.normpath(shown))
         return _SUFFIX.sub("", path.name), path.parent.name
+
+
+def _on_web(pattern: Location) -> list[Location]:
+    """The matches of a pattern, from the pages of links that a server gives for its folders."""
+    if "*" not in pattern.url.partition("?")[0]:
+        return [pattern]
+    folders = _on_web(pattern.parent)
+    if pattern.name == "**":
+        for folder in folders:  # which grows as folders are found
+            below = (folder.listing() or {}).items()
+            folders += [folder / name for name, is_folder in below if is_folder]
+        return folders
+    names = ((folder, name) for folder in folders for name in folder.listing() or ())
+    return [
+        folder / name
+        for folder, name in names
+        if name[0] != "." and fnmatchcase(name, pattern.name)
+    ]
 
 
 def _check_encodable(text: str) -> None:

@@ -2,9 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from polxr.core.intake.names import CALIBRATIONS, UNITS
@@ -81,6 +81,8 @@ class Opening:
     """One call of ``px.open``. The reader sets the flags."""
 
     given: Given
+    catalogued: Mapping[object, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
+    """For some files, attributes such as ``nodata`` of each band. They count where it is silent."""
     is_own: bool = False
     """polxr wrote the product, so it comes back as it was written."""
     keeps_size: bool = False

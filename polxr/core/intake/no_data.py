@@ -1,7 +1,9 @@
 """Turn whatever stands for no data in a labelled array into NaN."""
 
+import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -38,6 +40,22 @@ def band_of(name: str, image: Any, attrs: Mapping[Any, Any]) -> Band:
         other_fill=other_fill,
         valid_range=attrs.get(VALID_RANGE),
     )
+
+
+def as_catalogued(bands: list[Band], file: object) -> list[Band]:
+    """The bands of a file, with what a catalogue says of them where the file is silent."""
+    stated = current_opening().catalogued.get(file, ())
+    if len(stated) not in (1, len(bands)):
+        return bands
+    return [_completed(band, attrs) for band, attrs in zip(bands, itertools.cycle(stated))]
+
+
+def _completed(band: Band, attrs: Mapping[str, Any]) -> Band:
+    told = band_of(band.name, band.image, attrs)
+    if (band.scale, band.offset) == (1, 0):
+        band = replace(band, scale=told.scale, offset=told.offset)
+    fill = told.fill if band.fill is None else band.fill
+    return replace(band, fill=fill, stated_units=band.stated_units or told.stated_units)
 
 
 def described_by(array: xr.DataArray) -> Band:

@@ -23,12 +23,16 @@ def head(path: Location, size: int = 8) -> bytes:
         return file.read(size)
 
 
+def is_web_page(path: Location) -> bool:
+    return path.is_on_web and bool(re.match(rb"(?i)\s*<(!doctype )?html", head(path, 256)))
+
+
 def children(folder: Location, also: Iterable[str] = ()) -> dict[str, Location]:
     """What a folder holds, by lower-case name, without hidden files such as macOS leaves.
 
     If it cannot be listed, this has the files with usual names, and those of `also` that exist.
     """
-    listing = {} if folder.is_file() else folder.listing()
+    listing = folder.listing() if folder.may_be_folder() else {}
     names = guessed_files(folder, also) if listing is None else listing
     return {name.lower(): folder / name for name in sorted(names) if name[0] != "."}
 

@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import quote, unquote
 
+from polxr.core.intake.findings import assume
 from polxr.errors import (
     InputError,
     MissingExtraError,
@@ -28,6 +29,8 @@ from polxr.io.access.spellings import usual_spelling
 from polxr.io.access.storage import Disk, Entry, Storage
 
 TEMPORARY = ".polxr-tmp"
+_NO_SUCH_FILE = "polxr-no-such-file"
+_WEB_OPTIONS = ("headers", "auth")
 _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
 _NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "urllib3", "gcsfs", "google", "azure")
 _EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}
@@ -57,7 +60,7 @@ class Location:
             raise InputError(
                 f"Expected a path or a URL, not {given or f'a {type(where).__name__}'}.{order}"
             )
-        text = os.fsdecode(where).removeprefix("file://")
+        text = os.fsdecode(where).removeprefix("file://").removeprefix("/vsicurl/")
         if "\0" in text:
             raise InputError("A path cannot hold a null character.")
         if not isinstance(storage_options, Mapping | None):
@@ -87,9 +90,8 @@ class Location:
         if self.is_local:
             return self.url
         query = query_digest(self.url)
-        return usual_spelling(self.url, self.options.get("endpoint_url")) + f"?{query}" * bool(
-            query
-        )
+        given = {**(self.options.get("client_kwargs") or {}), **self.options}
+        return usual_spelling(self.url, given.get("endpoint_url")) + f"?{query}" * bool(query)
 
     @property
     def outermost(self) -> "Location":
@@ -187,7 +189,7 @@ class Location:
             return self.container
         if self.is_local:
             return Disk()
-        if self.is_on_web and web.takes(self.options):
+        if self.is_on_web:
             return web.Web()
         return S3() if self.url.startswith(("s3://", "s3a://")) else ObjectStore()
 
@@ -196,14 +198,17 @@ class Location:
         from fsspec.core import url_to_fs
 
         has_login = self.url.startswith(("s3", "gs", "gcs")) and repr(self) != self.url
-        if has_login or ("?" in self.url and not self.is_on_web):
+        if has_login or "?" in self.url:
             raise InputError(
                 f"{self} holds a password or a query, which cannot be used here. Give credentials "
                 "in the environment or in storage_options."
             )
+        # A pipeline has one set of options for all its URLs.
+        foreign = _WEB_OPTIONS if self.url.partition(":")[0] in _EXTRAS else ()
+        options = {name: value for name, value in self.options.items() if name not in foreign}
         try:
             # Other processes write here too, so no listing may be remembered.
-            return url_to_fs(self.url, **{**self.options, "use_listings_cache": False})
+            return url_to_fs(self.url, **options | {"use_listings_cache": False})
         except ImportError as error:
             extra = _EXTRAS.get(self.url.partition(":")[0])
             cure = f" {install_hint(extra)}" if extra else ""
@@ -267,24 +272,43 @@ class Location:
         return self._asking("files", "list")
 
     def is_file(self) -> bool:
+        """A refusal is an error, unless the server refuses what does not exist in the same way."""
         if self.is_local:
             return self.path.is_file()
         if ("entry", self) not in answers() and (seen := answers().get(("listing", self.parent))):
             return seen.get(self.name) is False
-        try:
+        if (refusal := self._refusal()) is None:
             return self.entry() is not None
-        except StorageError as error:
-            # Where listing is not allowed, this is also the answer for what does not exist.
-            if error.errno != errno.EACCES or "expired" in str(error):
-                raise
-            answers()["entry", self] = None
-            return False
+        if (self.parent / _NO_SUCH_FILE)._refusal() is None:
+            raise refusal
+        assume(f"In {self.parent}, the files that are refused are taken not to exist.")
+        return False
+
+    def _refusal(self) -> StorageError | None:
+        def ask() -> StorageError | None:
+            try:
+                self.entry()
+            except StorageError as error:
+                if error.errno != errno.EACCES or "expired" in str(error):
+                    raise
+                return error
+            return None
+
+        return remembered(("refusal", self), ask)
+
+    def may_be_folder(self) -> bool:
+        """Whether it is not a file. Many servers refuse the URL of a folder."""
+        is_listed = ("listing", self.parent) in answers() and self.parent.listing()
+        if self.is_remote and not is_listed and self._refusal():
+            answers()["entry", self], answers()["refusal", self] = None, None
+            return True
+        return not self.is_file()
 
     def is_dir(self) -> bool:
         """Where nothing can be listed, whatever is not a file may be a folder."""
         if self.is_local:
             return self.path.is_dir()
-        return not self.is_file() and self.listing() != {}
+        return self.may_be_folder() and self.listing() != {}
 
     def read(self) -> bytes | None:
         """The file's bytes, or None if there is no such file."""

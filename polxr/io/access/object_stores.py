@@ -51,6 +51,8 @@ class ObjectStore(Storage):
     def files(self, place: "Location") -> dict[str, Entry]:
         filesystem, path = place.filesystem()
         found = _patiently(lambda: filesystem.find(path, detail=True))
+        if not isinstance(found, dict):  # adlfs gives a file's bare name
+            return {"": entry} if (entry := self.entry(place)) else {}
         below = {_within(path, n): info for n, info in found.items() if not n.endswith("/")}
         return {name: _entry(info) for name, info in below.items() if name is not None}
 

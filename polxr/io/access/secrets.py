@@ -21,13 +21,24 @@ _AWS_CREDENTIALS = ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN")
 
 def redacted(text: str) -> str:
     """`text` without the user, password and query of any URL in it."""
+    text = re.sub(r"(://[^\s?'\"]*/[^\s?'\"]*)\?[^\s'\"]*", r"\1?***", text)  # it may hold an @
     return re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]*", r"\1?***", _LOGIN.sub("***@", text))
 
 
 def redacted_url(url: str) -> str:
-    """As `redacted`, for one URL, which may hold spaces and quotes."""
-    address, mark, _ = redacted(url).partition("?")
-    return address + mark + "***" * bool(mark)
+    """As `redacted`, for one URL, which may hold spaces and quotes, or a chain of fsspec's."""
+    return "::".join(map(_one_redacted, re.split(r"::(?=\w+://)", url)))
+
+
+def _one_redacted(url: str) -> str:
+    scheme, separator, rest = url.partition("://")
+    authority = re.split("[/?]", rest)[0]
+    if "@" in authority:
+        rest = f"***{rest[authority.rindex('@') :]}"
+    elif "@" in rest and re.match(r"[^\[]*:(?!\d*$)", authority):  # a password with a slash in it
+        rest = f"***@{rest.rpartition('@')[2]}"
+    address, mark, _ = rest.partition("?")
+    return scheme + separator + address + mark + "***" * bool(mark)
 
 
 def secrets_in(options: Mapping[str, Any]) -> Iterator[str]:

@@ -8,6 +8,7 @@ from functools import partial
 
 from polxr.core.history import State
 from polxr.io.access.location import Location
+from polxr.io.access.secrets import query_digest
 from polxr.io.access.snapshots import Snapshot
 from polxr.io.access.storage import Entry
 
@@ -26,8 +27,12 @@ def noting() -> Iterator[dict[str, State]]:
 
 
 def note(place: Location, state: State) -> None:
-    if (states := _noted.get()) is not None:
-        states[repr(place)] = state
+    if (states := _noted.get()) is None:
+        return
+    if place.is_remote and query_digest(place.url) and (other := states.get(repr(place))):
+        # URLs that differ only in their query are shown alike, so one state stands for them all.
+        state = state._replace(digest=digest_of(other.digest + state.digest))
+    states[repr(place)] = state
 
 
 def note_file(file: Location) -> None:

@@ -7,7 +7,6 @@ import re
 import shutil
 import threading
 from collections import defaultdict
-from collections.abc import Mapping
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
 FIRST_BYTES = 32 << 10
 """How much of a file comes with its size."""
 
-_OPTIONS = {"headers", "token", "auth"}
 _LARGEST_INDEX = 16 << 20
 _LINK = re.compile(r"""<a\s[^>]*?href\s*=\s*(?:"([^"]*)"|'([^']*)')""", re.IGNORECASE)
 
@@ -33,11 +31,6 @@ _downloads: dict[tuple[str, Entry], Path] = {}
 _without_ranges: set[str] = set()  # servers
 _giving_parts: set[str] = set()  # URLs
 _turns: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
-
-
-def takes(options: Mapping[str, Any]) -> bool:
-    """Whether these storage options are known here. Others are for fsspec's client."""
-    return {*options, *options.get("client_kwargs", ())} - {"client_kwargs"} <= _OPTIONS
 
 
 class Web(Storage):
@@ -79,10 +72,12 @@ class Web(Storage):
         return retrying(lambda: _part(place, entry, start, stop))
 
 
-def _asking(place: "Location", span: str | None = None, *, url: str | None = None) -> Any:
+def _asking(
+    place: "Location", span: str | None = None, *, url: str | None = None, again: bool = False
+) -> Any:
     from polxr.io.access.web_requests import answer_to  # requests is slow to import
 
-    return answer_to(url or place.url, place.options, span)
+    return answer_to(url or place.url, place.options, span, again=again)
 
 
 def _first_look(place: "Location") -> Entry | None:
@@ -101,7 +96,7 @@ def _first_look(place: "Location") -> Entry | None:
 
 
 def _part(place: "Location", entry: Entry, start: int, stop: int) -> bytes:
-    with _asking(place, f"{start}-{stop - 1}") as answer:
+    with _asking(place, f"{start}-{stop - 1}", again=True) as answer:
         if answer.status_code == 200:
             now, copy = _download(place, answer)
             if now[:2] != entry[:2]:

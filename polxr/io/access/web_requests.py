@@ -12,6 +12,7 @@ import logging
 import netrc
 import os
 import re
+import ssl
 import time
 from collections.abc import Iterator, Mapping
 from datetime import datetime
@@ -21,6 +22,7 @@ from urllib.parse import parse_qsl, unquote, urljoin, urlsplit
 
 import requests
 import urllib3
+from requests.adapters import HTTPAdapter
 
 from polxr.errors import InputError
 from polxr.io.access.memory import MOST_REQUESTS
@@ -38,8 +40,16 @@ _destinations: dict[tuple[str, str], str] = {}
 
 
 @contextlib.contextmanager
-def answer_to(url: str, options: Mapping[str, Any], span: str | None = None) -> Iterator[Any]:
-    """The response, with its body unread. Its status is 200, 206 or 416."""
+def answer_to(
+    url: str, options: Mapping[str, Any], span: str | None = None, *, again: bool = False
+) -> Iterator[Any]:
+    """The response, with its body unread. Its status is 200, 206 or 416.
+
+    A file that is read `again` is asked for where its URL led before.
+    """
+    options = {**(options.get("client_kwargs") or {}), **options}
+    if not again:
+        _destinations.pop((url, repr(options)), None)
     try:
         with _final_answer(url, options, {"Range": f"bytes={span}"} if span else {}) as answer:
             if answer.status_code not in (200, 206, 416):
@@ -74,8 +84,7 @@ def _final_answer(url: str, options: Mapping[str, Any], headers: dict[str, str])
     for _ in range(_MOST_REDIRECTS):
         answer = _get(hop, url, options, headers)
         if not answer.is_redirect:
-            # Only a signed URL stands for one file. Any other, such as "latest", may move on.
-            if hop != url and answer.ok and "?" in hop:
+            if hop != url and answer.ok:
                 if len(_destinations) > _MOST_KEPT:
                     _destinations.clear()
                 _destinations[key] = hop
@@ -93,31 +102,37 @@ def _get(url: str, first: str, options: Mapping[str, Any], headers: dict[str, st
         return request
 
     parts = urlsplit(url)
-    return _session(os.getpid(), _origin(first), repr(options)).get(
+    timeout, trust = options.get("timeout"), options.get("ssl")
+    context = trust if isinstance(trust, ssl.SSLContext) else None
+    return _session(context, os.getpid(), _origin(first), repr(options)).get(
         parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl(),
         headers={"Accept-Encoding": "identity", **headers},
         auth=sign,
         allow_redirects=False,
         stream=True,
-        timeout=_TIMEOUTS,
+        timeout=getattr(timeout, "total", timeout) or _TIMEOUTS,  # aiohttp's has a total
+        verify=False if trust is False else None,
+        proxies=dict.fromkeys(("http", "https"), options["proxy"]) if "proxy" in options else None,
     )
 
 
 @functools.lru_cache(maxsize=32)
-def _session(*_owner: object) -> requests.Session:
+def _session(context: ssl.SSLContext | None, *_owner: object) -> requests.Session:
     """Connections and cookies, for one process and one user of one server."""
     session = requests.Session()
     for scheme in ("http://", "https://"):
-        session.mount(scheme, requests.adapters.HTTPAdapter(pool_maxsize=4 * MOST_REQUESTS))
+        session.mount(scheme, adapter := HTTPAdapter(pool_maxsize=4 * MOST_REQUESTS))
+    if context:
+        adapter.poolmanager.connection_pool_kw["ssl_context"] = context
     return session
 
 
 def _origin(url: str) -> tuple[str, str | None, int]:
-    parts = urlsplit(url)
     try:
+        parts = urlsplit(url)
         return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)
     except ValueError:
-        raise OSError(errno.EPERM, "its port is not a number") from None
+        raise OSError(errno.EPERM, "its login, host or port is not valid in a URL") from None
 
 
 def is_same_server(one: str, other: str) -> bool:
@@ -133,13 +148,16 @@ def _credentials(url: str, first: str, options: Mapping[str, Any]) -> dict[str, 
     tokens = dict(item.partition("=")[::2] for item in os.environ.get(TOKENS, "").split())
     token, login = tokens.get(f"{host}:{port}") or tokens.get(str(host)), _netrc_login(str(host))
     if is_same_server(url, first):
-        given = {**options.get("client_kwargs", {}), **options}
-        headers = {str(name).title(): str(text) for name, text in given.get("headers", {}).items()}
+        headers = {
+            str(name).title(): str(text) for name, text in options.get("headers", {}).items()
+        }
+        if cookies := options.get("cookies"):
+            headers["Cookie"] = "; ".join(f"{name}={value}" for name, value in cookies.items())
         parts = urlsplit(first)
         in_url = parts.username and (unquote(parts.username), unquote(parts.password or ""))
-        if own_login := given.get("auth") or in_url:
+        if own_login := options.get("auth") or in_url:
             token, login = None, own_login
-        token = given.get("token") or token
+        token = options.get("token") or token
     if token:
         headers.setdefault("Authorization", f"Bearer {str(token).strip()}")
     elif login:

@@ -9,22 +9,36 @@ from typing import Any, NoReturn
 from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
-from zarr.storage import LocalStore
+from zarr.storage import FsspecStore, LocalStore, WrapperStore, ZipStore
 
 from polxr.io.access.location import Location
 from polxr.io.access.snapshots import Snapshot
 from polxr.io.access.storage import Entry, Storage
+
+_OBSTORE_SCHEMES = {"S3Store": "s3", "GCSStore": "gs", "AzureStore": "az"}
 
 
 def location_of(store: Store) -> Location:
     """A store on disk or in a bucket is known by its address, so that no write replaces it."""
     if isinstance(store, LocalStore):
         return Location.of(store.root)
-    if (filesystem := getattr(store, "fs", None)) is not None:
-        holder = Location.of(filesystem.unstrip_protocol(store.path))  # type: ignore[attr-defined]
-    else:
-        holder = Location(f"zarr://{type(store).__name__}")
+    holder = Location.of(_address_of(store) or f"zarr://{type(store).__name__}")
     return Location("zarr://", container=_StoreObject(store, holder))
+
+
+def _address_of(store: Any) -> str | None:
+    while isinstance(store, WrapperStore):
+        store = store._store
+    if isinstance(store, LocalStore | ZipStore):
+        return str(store.root if isinstance(store, LocalStore) else store.path)
+    if isinstance(store, FsspecStore):
+        return store.fs.unstrip_protocol(store.path)
+    inner: Any = getattr(store, "store", None)  # obstore's
+    prefix, kind = getattr(inner, "prefix", None) or "", type(inner).__name__
+    if scheme := _OBSTORE_SCHEMES.get(kind):
+        bucket = inner.config.get("bucket") or inner.config.get("container_name")
+        return f"{scheme}://{bucket}/{prefix}"
+    return str(prefix) if kind == "LocalStore" else None
 
 
 class _StoreObject(Storage):

@@ -14,10 +14,11 @@ from polxr.core.geometry import Geometry
 from polxr.core.intake.band import Band
 from polxr.core.intake.findings import assume
 from polxr.core.intake.names import names_echo, parse, spelt_units
+from polxr.core.intake.no_data import as_catalogued
 from polxr.core.intake.samples import combined
 from polxr.core.sources import Region, Source
 from polxr.errors import InputError, StorageError, listed
-from polxr.io.access.folders import TIFF, head
+from polxr.io.access.folders import TIFF, head, is_web_page
 from polxr.io.access.location import Location
 from polxr.io.access.memory import in_parallel
 from polxr.io.access.snapshots import Snapshot
@@ -78,6 +79,7 @@ def read_tiff(path: Location, names: Sequence[str] | None = None) -> Tiff:
         geometry = replace(_geometry(dataset), block=image.unit)
         record, tags = dataset.tags(ns=DOMAIN).get(RECORD), dataset.tags()
     bands, snap = snap_tag.as_snap_describes(path, first, bands)
+    bands = as_catalogued(bands, path)
     if names is not None and len(names) == len(bands):
         bands, names = _named(bands, names), None
     # GDAL calls the last of any four bands of bytes alpha, so a band's name counts for more.
@@ -157,7 +159,8 @@ def _mask_of(image: TiffImage, directories: list[Directory]) -> Source | None:
     """The mask in the file, or in the TIFF beside it that GDAL would write in its place."""
     file, order = image.file, image.order
     masks = [each for each in directories if number_in(each, Tag.SUBFILE_TYPE, 0) == MASK]
-    if not masks and (beside := file.location.with_name(f"{file.location.name}.msk")).is_file():
+    beside = file.location.with_name(f"{file.location.name}.msk")
+    if not masks and beside.is_file() and not is_web_page(beside):  # some give one for any name
         file, order, masks = _directories(beside)
     if not masks:
         return None

@@ -5,7 +5,6 @@ import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
-from polxr.errors import PolxrError
 from polxr.io.access.folders import UNFINISHED
 from polxr.io.access.location import Location
 from polxr.io.access.memory import in_parallel
@@ -60,13 +59,25 @@ def _copy(source: Location, target: Location) -> None:
 
 def _copy_folder(target: Location, draft: Location, names: list[str]) -> None:
     """Object stores cannot rename, so a mark has readers refuse the folder meanwhile."""
+    old, aside = target.files(), draft.with_name(f"{draft.name}-old")
+    was_whole = UNFINISHED not in old
+    in_parallel(lambda name: _copy(target / name, aside / name), old if was_whole else ())
     (target / UNFINISHED).write(b"polxr is writing this folder.\n")
     try:
-        target.remove(set(target.files()) - {UNFINISHED})
-        in_parallel(lambda name: _copy(draft / name, target / name), names)
+        _make_like(target, draft, names)
     except BaseException:
-        with contextlib.suppress(PolxrError):
-            target.remove(set(target.files()) - {UNFINISHED})
-            target.remove([UNFINISHED])
+        with contextlib.suppress(Exception):  # then the mark stays, and a rerun finishes
+            now = target.files()
+            kept = list(old) if was_whole else []
+            _make_like(target, aside, kept, [name for name in kept if now.get(name) != old[name]])
         raise
+
+
+def _make_like(
+    target: Location, source: Location, names: list[str], lacking: list[str] | None = None
+) -> None:
+    in_parallel(
+        lambda name: _copy(source / name, target / name), names if lacking is None else lacking
+    )
+    target.remove(set(target.files()) - {UNFINISHED, *names})
     target.remove([UNFINISHED])

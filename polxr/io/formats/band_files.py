@@ -1,8 +1,6 @@
 """Products with a file for each channel or element: GeoTIFFs, or raw images with ENVI headers."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
 
 import xarray as xr
 
@@ -10,7 +8,6 @@ from polxr.core.geometry import Geometry, same_place
 from polxr.core.intake.band import Band
 from polxr.core.intake.bands import label_planes, polarimetric, stacked
 from polxr.core.intake.names import parse_together
-from polxr.core.intake.no_data import band_of
 from polxr.core.sources import Chunks
 from polxr.errors import InputError, MissingFileError, listed
 from polxr.io.access.folders import children
@@ -41,17 +38,14 @@ def read(paths: list[Location], *, chunks: Chunks = None) -> xr.DataArray:
     return from_files({path.stem: path for path in paths if path.stem in names}, folder, chunks)
 
 
-def read_mapping(
-    found: tuple[Mapping[str, Location], Mapping[str, Mapping[str, Any]]], *, chunks: Chunks = None
-) -> xr.DataArray:
-    """Channels or elements from the files given for them, and what a catalogue says of each."""
-    paths, stated = found
+def read_mapping(paths: Mapping[str, Location], *, chunks: Chunks = None) -> xr.DataArray:
+    """Channels or elements from the files given for them."""
     if not paths:
         raise InputError("Give at least one channel, as in {'HH': path}.")
     entries = in_parallel(Location.entry, paths.values())
     if missing := [path for path, entry in zip(paths.values(), entries, strict=True) if not entry]:
         raise MissingFileError(f"There is no file {listed(map(str, missing))}.")
-    return from_files(paths, "the mapping given", chunks, stated)
+    return from_files(paths, "the mapping given", chunks)
 
 
 def sets_in(folder: Location, is_image: Callable[[Location], bool]) -> dict[str, list[Location]]:
@@ -68,13 +62,9 @@ def from_files(
     paths: Mapping[str, Location],
     where: object,
     chunks: Chunks,
-    stated: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> xr.DataArray:
-    """One array from the file of each name, such as ``HH`` or ``T12_real``.
-
-    `stated` has attributes such as ``nodata`` for some names. They count where a file is silent.
-    """
-    in_parallel(Location.entry, [path for path in paths.values() if path.is_remote])
+    """One array from the file of each name, such as ``HH`` or ``T12_real``."""
+    in_parallel(Location.is_file, [path for path in paths.values() if path.is_remote])
     bands: list[Band] = []
     places: dict[Location, Geometry] = {}
     metadata = Metadata()
@@ -86,20 +76,10 @@ def from_files(
         else:
             band, places[path] = envi.band_in(path)
             bands.append(band.renamed(name))
-    planes = stacked([_completed(band, (stated or {}).get(band.name)) for band in bands], where)
+    planes = stacked(bands, where)
     (first, geometry), *others = places.items()
     for path, other in others:
         if not same_place(geometry, other):
             raise InputError(f"{first} and {path.name} are not on one grid, or not in one CRS.")
     attrs = metadata.attrs((band.name for band in bands), on_map=geometry.transform is not None)
     return label_planes(planes, geometry, chunks=chunks, attrs=attrs)
-
-
-def _completed(band: Band, attrs: Mapping[str, Any] | None) -> Band:
-    if not attrs:
-        return band
-    told = band_of(band.name, band.image, attrs)
-    if (band.scale, band.offset) == (1, 0):
-        band = replace(band, scale=told.scale, offset=told.offset)
-    fill = told.fill if band.fill is None else band.fill
-    return replace(band, fill=fill, stated_units=band.stated_units or told.stated_units)

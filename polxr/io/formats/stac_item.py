@@ -1,21 +1,21 @@
 """A STAC item: its assets are the product's files, and its properties say when it was taken."""
 
 import json
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import unquote, urljoin
 
+from polxr.core.intake.findings import understand
 from polxr.core.intake.names import is_derived, parse
 from polxr.errors import InputError, listed
 from polxr.io.access.folders import head
 from polxr.io.access.location import Location
 from polxr.io.decoding.text import read_text, utc_time
+from polxr.io.store.format import METADATA_FILES
 
 _NOT_DATA = {"thumbnail", "overview", "metadata", "visual", "graphic"}
 _NOT_DATA_SUFFIXES = (".xml", ".json", ".png", ".jpg", ".jpeg", ".txt", ".html", ".kml")
-_MARK = re.compile(rb'"stac_version"|"type"\s*:\s*"Feature"')
 
 
 @dataclass(frozen=True)
@@ -39,32 +39,58 @@ class Item:
         names = [(_label(key, each), each) for key, each in data.items()]
         named = [(label, each) for label, each in names if label]
         if named and len(dict(named)) == len(named):
+            if others := [key for key, (label, _) in zip(data, names, strict=True) if not label]:
+                understand(f"These assets name no channel, and are left out: {listed(others)}.")
             return dict(named)
-        marked = {key: each for key, each in data.items() if "data" in each.get("roles", ())}
+        marked = {key: each for key, each in data.items() if "data" in (each.get("roles") or ())}
         if len(marked or data) != 1:
             raise InputError(f"Choose an asset of {self} with asset=: {listed(assets, 20)}.")
         return marked or data
 
-    def location_of(self, asset: Mapping[str, Any]) -> Location:
-        """The storage options go only to the server that they were given for."""
-        href, base = asset["href"], self.file or self._self_link()
-        if "://" not in href and not href.startswith("/") and base is None:
-            raise InputError(
-                f"{self} does not say where it lies, so {href!r:.200} cannot be found."
-            )
-        if "://" in href or base is None:
-            place = Location.of(href)
-        elif base.is_on_web:
-            place = Location.of(urljoin(base.url, href))
-        elif href.startswith("/"):
-            place = Location.of(href)
+    def locations_of(self, assets: Mapping[str, Mapping[str, Any]]) -> dict[str, Location]:
+        """The storage options go to one server: the item's, or else that of all these assets."""
+        places = {name: self._place_of(asset["href"]) for name, asset in assets.items()}
+        if self.file and self.file.is_remote:
+            if barred := [place for place in places.values() if not _may_follow(self.file, place)]:
+                raise InputError(
+                    f"{self} names {barred[0]}, which is not on the web or in a bucket."
+                )
+            server = _server_of(self.file)
         else:
-            place = _relative(base.parent, href)
-        if self.file and self.file.is_remote and not _may_follow(self.file, place):
-            raise InputError(f"{self} names {place}, which is not on the web or in a bucket.")
-        if self.file and self.file.is_remote and not _same_service(self.file, place):
-            return place
-        return Location.of(place, self.options)
+            server, *others = {_server_of(place) for place in places.values()}
+            if others and self.options:
+                raise InputError(
+                    f"The assets of {self} are on several servers, and storage_options go to only "
+                    "one. Give the credentials in the environment."
+                )
+        return {
+            name: replace(place, options=self.options if _server_of(place) == server else {})
+            for name, place in places.items()
+        }
+
+    def _place_of(self, href: str) -> Location:
+        base = self.file or self._self_link()
+        if "://" in href or (href.startswith("/") and not (base and base.is_on_web)):
+            return Location.of(href)
+        if base is None:
+            shown = href.partition("?")[0]
+            raise InputError(
+                f"{self} does not say where it lies, so {shown!r:.200} cannot be found."
+            )
+        if not base.is_on_web:
+            return _relative(base.parent, href.partition("?")[0])
+        url, query = urljoin(base.url, href), base.url.partition("?")[2]
+        keeps_signature = query and "?" not in url and not href.startswith("//")
+        return Location.of(f"{url}?{query}" if keeps_signature else url)
+
+    def coding_of(self, asset: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """What is said of the numbers in each band, under the names of CF's attributes."""
+        bands = asset.get("raster:bands") or asset.get("bands")
+        common = {**(self.content.get("properties") or {}), **asset}
+        each = (
+            [band for band in bands if isinstance(band, Mapping)] if isinstance(bands, list) else []
+        )
+        return [_as_cf(common | dict(band)) for band in each or [{}]]
 
     def _self_link(self) -> Location | None:
         links = [link for link in self.content.get("links", ()) if isinstance(link, Mapping)]
@@ -96,7 +122,7 @@ def item_in(source: Any, options: Mapping[str, Any] | None) -> Item | None:
         file or "stac_version" in source or "assets" in source
     ):
         return None
-    item = Item(source, file, file.options if file else options or {})
+    item = Item(source, file, (file and file.options) or options or {})
     assets = source.get("assets")
     if source.get("type") != "Feature" or not isinstance(assets, Mapping):
         raise InputError(f"{file or 'This'} is not a STAC item with assets. Give one item.")
@@ -105,10 +131,7 @@ def item_in(source: Any, options: Mapping[str, Any] | None) -> Item | None:
     return item
 
 
-def coding_of(asset: Mapping[str, Any]) -> dict[str, Any]:
-    """What an asset of one band says of its numbers, under the names of CF's attributes."""
-    bands = asset.get("raster:bands") or asset.get("bands")
-    stated = {**asset, **(bands[0] if isinstance(bands, list) and len(bands) == 1 else {})}
+def _as_cf(stated: Mapping[str, Any]) -> dict[str, Any]:
     names = {"nodata": "nodata", "unit": "units", "scale": "scale_factor", "offset": "add_offset"}
     found = {cf: stated.get(key, stated.get(f"raster:{key}")) for key, cf in names.items()}
     return {key: value for key, value in found.items() if value is not None}
@@ -116,9 +139,10 @@ def coding_of(asset: Mapping[str, Any]) -> dict[str, Any]:
 
 def _is_item_file(file: Location) -> bool:
     is_named_so = file.suffix.lower() in (".json", ".geojson") or file.is_on_web
-    start = head(file, 32 << 10).replace(b"\0", b"") if is_named_so else b""
-    is_own = file.name in ("zarr.json", "polxr.json")
-    return not is_own and b"{" in start[:64] and bool(_MARK.search(start))
+    if not is_named_so or file.name in METADATA_FILES or file.name == "polxr.json":
+        return False
+    start = b"" if file.may_be_folder() else head(file, 64)
+    return start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
 
 
 def _is_data(asset: Mapping[str, Any]) -> bool:
@@ -128,11 +152,11 @@ def _is_data(asset: Mapping[str, Any]) -> bool:
 
 def _label(key: str, asset: Mapping[str, Any]) -> str | None:
     """The name of the channel or element that an asset holds, if it holds one."""
+    is_image = asset["href"].partition("?")[0].lower().endswith((".tif", ".tiff"))
     if name := parse(key):
-        return key if name.is_backscatter or name.is_element else None
+        return key if name.is_backscatter or (is_image and not is_derived(key)) else None
     stated = asset.get("sar:polarizations")
     is_one = isinstance(stated, list) and len(stated) == 1 and parse(str(stated[0]))
-    is_image = asset["href"].partition("?")[0].lower().endswith((".tif", ".tiff"))
     return str(stated[0]) if is_one and is_image and not is_derived(key) else None  # type: ignore[index]
 
 
@@ -155,6 +179,6 @@ def _may_follow(item: Location, asset: Location) -> bool:
     return asset.is_remote and scheme in (*known, item.url.partition("://")[0])
 
 
-def _same_service(item: Location, asset: Location) -> bool:
-    parts = 3 if item.url.startswith("http") else 1  # the scheme, and on the web the host
-    return item.url.split("/")[:parts] == asset.url.split("/")[:parts]
+def _server_of(place: Location) -> tuple[str, ...]:
+    """The scheme, and on the web the host."""
+    return tuple(place.url.split("/")[: 3 if place.is_on_web else 1])

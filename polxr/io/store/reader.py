@@ -56,7 +56,7 @@ def recognise(location: Location) -> Location | None:
 def _root_name(store: Location) -> str | None:
     if not store.is_remote:
         return next((name for name in _ROOTS if (store / name).is_file()), None)
-    if store.suffix.lower() != ".zarr" and store.is_file():
+    if store.suffix.lower() != ".zarr" and not store.may_be_folder():
         return None
     # Side by side, since a store is likely, and then all of them are needed.
     steps = [(store / ROOT).is_file, lambda: _listing(store) if store.suffix == ".zarr" else None]

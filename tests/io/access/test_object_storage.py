@@ -271,7 +271,7 @@ def test_an_export_to_a_bucket_is_all_or_nothing(bucket, s3, name):
     px.write(first, target)
     with pytest.raises(px.PolxrError, match="already exists"):
         px.write(second, target)
-    s3.refusal = lambda method, path: method == "PUT" and "/c/" in path and denial
+    s3.refusal = lambda method, path: method == "PUT" and path.endswith(last) and denial
     with pytest.raises(px.PolxrError):
         px.write(second, target, overwrite=True)
     xr.testing.assert_identical(px.open(target), first)

@@ -221,3 +221,67 @@ def test_a_web_server_is_no_target(tmp_path):
     with serve(tmp_path) as server, pytest.raises(px.PolxrError, match="URL of a bucket"):
         px.write(px.simulate.scene(4), f"{server.url}/a.tif")
     assert not server.log
+
+
+def test_any_indexing_and_any_company(tmp_path):
+    path = BUILDERS["sharded Zarr"](tmp_path)
+    local = px.open(path).compute()
+    with serve(tmp_path) as server:
+        remote = px.open(f"{server.url}/a.zarr")
+        xr.testing.assert_identical(remote.compute(), local)
+        for key in [
+            (0,),
+            ([3, 1], 2),
+            (..., slice(None, None, -3)),
+            (1, None, slice(4, 4)),
+            (-1, 2, 5),
+        ]:
+            np.testing.assert_array_equal(remote.data[key], local.data[key])
+        assert xr.Dataset({"a": remote, "b": 2 * remote}).compute().b.equals(2 * local)
+
+
+@pytest.mark.parametrize("options", [{}, {"timeout": 30, "endpoint_url": "http://127.0.0.1:9"}])
+@pytest.mark.parametrize("status", [403, 503])
+@pytest.mark.parametrize(("name", "lost"), [("masked GeoTIFF", ".msk"), ("PALSAR", "IMG-VV")])
+def test_a_file_that_cannot_be_had_is_not_taken_as_absent(tmp_path, name, lost, status, options):
+    path = BUILDERS[name](tmp_path)
+    with serve(tmp_path, fault=lambda r: lost in r.path and (status, {}, b"")) as server:  # noqa: SIM117
+        with pytest.raises(px.PolxrError, match=f"HTTP {status}"):
+            px.open(f"{server.url}/{path.name}", storage_options=options)
+
+
+def test_a_folder_whose_own_url_is_refused(tmp_path):
+    path = BUILDERS["PolSARpro"](tmp_path)
+    with serve(
+        tmp_path, fault=lambda r: r.path.rstrip("/") in ("", "/C3") and (403, {}, b"")
+    ) as server:
+        xr.testing.assert_identical(px.open(f"{server.url}/C3"), px.open(path))
+
+
+def test_a_redirect_may_lead_elsewhere_next_time(tmp_path):
+    paths = [nisar(tmp_path / f"{n}.h5", (40, 50 + n)) for n in (1, 2)]
+    with serve(tmp_path) as server:
+        for path in paths:
+            moved = 302, {"Location": f"/{path.name}?sig=1"}, b""
+            server.fault = lambda request, moved=moved: request.path == "/latest.h5" and moved
+            xr.testing.assert_identical(px.open(f"{server.url}/latest.h5"), px.open(path))
+
+
+@pytest.mark.parametrize(
+    "url", ["//u:{0} {0}@{1}/a.h5?u=a@b&sig={0}", "//u:[{0}]@{1}/a.h5", "/{1}/a.h5?sig={0}"]
+)
+def test_no_secret_from_an_odd_url(tmp_path, url):
+    with serve(tmp_path) as server, pytest.raises(px.PolxrError) as caught:
+        px.open("http:" + url.format(SECRET, server.url.removeprefix("http://")))
+    assert SECRET not in "".join(traceback.format_exception(caught.value))
+
+
+def test_a_pattern(tmp_path, cli):
+    for name in ("in/a", "in/b/c"):
+        (tmp_path / name).mkdir(parents=True)
+        nisar(tmp_path / name / f"{name[-1]}.h5")
+    with serve(tmp_path, lists=True) as server:
+        (tmp_path / "run.yaml").write_text(
+            f"version: 1\ninputs: {server.url}/in/**/*.h5\nproducts: [target: '{{name}}.zarr']"
+        )
+        assert "2 written" in cli("run", tmp_path / "run.yaml").output

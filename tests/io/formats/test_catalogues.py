@@ -88,8 +88,9 @@ def test_zarr_store_objects(tmp_path):
     buffers = {k: cpu.Buffer.from_bytes(content) for k, content in files.items()}
     for store in (zarr.storage.LocalStore(path), zarr.storage.MemoryStore(buffers)):
         xr.testing.assert_identical(px.open(store), scene)
-    with pytest.raises(px.PolxrError, match="its own source"):
-        px.write(px.open(zarr.storage.LocalStore(path)), path, overwrite=True)
+    for store in (local := zarr.storage.LocalStore(path), zarr.storage.WrapperStore(local)):
+        with pytest.raises(px.PolxrError, match="its own source"):
+            px.write(px.open(store), path, overwrite=True)
     with pytest.raises(px.PolxrError, match="MemoryStore"):
         px.open(zarr.storage.MemoryStore())
 
@@ -108,3 +109,19 @@ def test_icechunk(tmp_path):
     planes = np.array(list(make.covariance().values()))
     np.testing.assert_array_equal(xr.concat(opened, "n"), [planes] * 3 + [2 * planes] * 3)
     assert opened[0].rio.crs == "EPSG:32610"
+
+
+def test_an_edited_item_puts_its_products_out_of_date(item, cli):
+    (run := item.with_name("run.yaml")).write_text(
+        "version: 1\ninputs: item.json\nproducts: [target: a.nc]"
+    )
+    assert "1 written" in cli("run", run).output
+    assert "1 up to date" in cli("run", run).output
+    item.write_text(item.read_text().replace('"scale": -1', '"scale": -2'))
+    assert "item.json has changed" in " ".join(cli("run", run).output.split())
+
+
+def test_a_plain_asset_is_scaled_as_the_item_says(item):
+    content = item_of({"data": {"href": str(item.parent / "the data/vh.tif"), "roles": None}})
+    content["properties"]["raster:scale"] = 0.5
+    assert (px.open(content).sel(pol="VH") == 10).all()
