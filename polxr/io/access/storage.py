@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 PAUSES = (0.2, 0.5, 1.0, 2.0, 4.0)
 """The seconds before each new attempt at a request."""
 GAVE_UP = errno.ECANCELED
-"""The number of the error when all have failed."""
+"""The number of an error after which no further attempt is worth making."""
 _LONGEST_PAUSE = 60
 
 

@@ -26,7 +26,7 @@ from requests.adapters import HTTPAdapter
 
 from polxr.errors import InputError
 from polxr.io.access.memory import MOST_REQUESTS
-from polxr.io.access.storage import PassingError
+from polxr.io.access.storage import GAVE_UP, PassingError
 
 TOKENS = "POLXR_TOKENS"
 """The environment variable that lists bearer tokens, as ``host=token``, with spaces between."""
@@ -57,7 +57,7 @@ def answer_to(
             yield answer
     # Their own texts would quote the query.
     except requests.exceptions.SSLError:
-        raise OSError(errno.EPERM, "the server's certificate cannot be verified") from None
+        raise OSError(GAVE_UP, "the server's certificate cannot be verified") from None
     except (requests.Timeout, urllib3.exceptions.ReadTimeoutError):
         raise PassingError("the server did not answer in time") from None
     except requests.ConnectionError as error:
@@ -69,7 +69,7 @@ def answer_to(
     except urllib3.exceptions.HTTPError:
         raise PassingError("the answer broke off") from None
     except requests.RequestException as error:
-        raise OSError(errno.EPERM, f"the request is not valid ({type(error).__name__})") from None
+        raise OSError(GAVE_UP, f"the request is not valid ({type(error).__name__})") from None
 
 
 def _final_answer(url: str, options: Mapping[str, Any], headers: dict[str, str]) -> Any:
@@ -132,7 +132,7 @@ def _origin(url: str) -> tuple[str, str | None, int]:
         parts = urlsplit(url)
         return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)
     except ValueError:
-        raise OSError(errno.EPERM, "its login, host or port is not valid in a URL") from None
+        raise OSError(GAVE_UP, "its login, host or port is not valid in a URL") from None
 
 
 def is_same_server(one: str, other: str) -> bool:
