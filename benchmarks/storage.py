@@ -110,7 +110,11 @@ def main() -> None:
         return [*POLXR, *words, "--threads", given.threads, *more]
 
     def in_turns(title, commands):
-        runs = [[measure(c, output) for c in commands.values()] for _ in range(given.repeats)]
+        runs = []
+        for _ in range(given.repeats):
+            # Not counted: a run is slower if the one before has freed no memory of an output.
+            measure(y4r(folder), output)
+            runs.append([measure(command, output) for command in commands.values()])
         print_table(title, dict(zip(commands, map(median, zip(*runs, strict=True)), strict=True)))
 
     folder = s2_folder(scratch, size)

@@ -23,6 +23,8 @@ class State(NamedTuple):
     """In seconds since 1970, if the storage says."""
     revision: int = 1
     """Of its reading. It is raised where a correction gives other values than before."""
+    url: str | None = None
+    """In its usual spelling, which tells more than the redacted name that it is kept under."""
     checks: tuple[Callable[[], bool], ...] = ()
     """For the end of a run, where a name is not enough. Each is false if the place has changed."""
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 import polxr
 from polxr.core.execution import showing_progress
-from polxr.core.history import files_behind
+from polxr.core.history import files_behind, states_behind
 from polxr.errors import InputError, TargetExistsError, suggestion
 from polxr.io.access.location import Location
 from polxr.io.access.locking import exclusive
@@ -220,9 +220,7 @@ def protect_sources(target: Location, sources: Sequence[str]) -> None:
     """Refuse a target that is a source, holds one, or lies within one."""
     for source in sources:
         place = Location(source, target.options)
-        # Also as they are shown, since that is all that is known of a source with a login.
-        pairs = [(target.identity, place.identity), (repr(target), source), (source, repr(target))]
-        if target.holds(place) or any(f"{one}/".startswith(f"{other}/") for one, other in pairs):
+        if target.holds(place) or f"{target.identity}/".startswith(f"{place.identity}/"):
             raise TargetExistsError(
                 f"Writing {target} would change its own source, {source}. Choose another target."
             )
@@ -233,4 +231,5 @@ def _sources_of(data: xr.DataArray | xr.Dataset) -> list[str]:
         raise InputError(
             f"Expected a DataArray or a Dataset to write, not a {type(data).__name__}."
         )
-    return [repr(Location.of(place)) for place in files_behind(data)]
+    urls = [state.url for state in states_behind(data).values() if state.url]
+    return [repr(Location.of(place)) for place in [*files_behind(data), *urls]]

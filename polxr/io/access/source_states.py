@@ -32,7 +32,7 @@ def note(place: Location, state: State) -> None:
     if place.is_remote and query_digest(place.url) and (other := states.get(repr(place))):
         # URLs that differ only in their query are shown alike, so one state stands for them all.
         state = state._replace(digest=digest_of(other.digest + state.digest))
-    states[repr(place)] = state
+    states[repr(place)] = state._replace(url=place.identity if place.is_remote else None)
 
 
 def note_file(file: Location) -> None:

@@ -5,9 +5,11 @@ pixels at half the size, of which the next round of tasks makes the first overvi
 """
 
 import itertools
+import math
 import struct
 import uuid
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,6 +34,7 @@ from polxr.io.export.halving import halved
 from polxr.io.store.tiles import check_version, with_retries
 
 _PART_PIXELS = 1 << 19
+_COPYING_THREADS = 4
 _SIZE = struct.Struct("<I")
 _LARGEST_CLASSIC = 4 * 10**9  # beyond this, positions need BigTIFF
 _DEFLATE = 8
@@ -93,7 +96,7 @@ class Pyramid:
 
     @property
     def part_shape(self) -> tuple[int, int]:
-        return self.side, self.side * (2 if self.side**2 < _PART_PIXELS else 1)
+        return self.side, 2 * self.side
 
     @property
     def predictor(self) -> int:
@@ -200,20 +203,28 @@ def _tile(pyramid: Pyramid, bands: Sequence[np.ndarray]) -> Any:
 
 def join(pyramid: Pyramid, tags: Directory, path: Path) -> None:
     """Write the file: every directory, and then the tiles from the coarsest level to the finest."""
-    is_big = sum(entry.size for entry in pyramid.folder.files().values()) > _LARGEST_CLASSIC
-    counts = [[-(-size // pyramid.side) for size in shape] for shape in pyramid.shapes]
-    spans = [[(0, 0)] * (rows * columns) for rows, columns in counts]
-    with path.open("wb") as file:
-        file.write(_header(pyramid, tags, spans, is_big))  # to keep its room
-        for level in reversed(range(len(spans))):
-            count, spans[level] = len(spans[level]), []
-            for place in pyramid.places(level):
-                content = pyramid.content(_name(place))
-                spans[level] += [(file.tell() + at, size) for at, size in _spans(pyramid, content)]
-                file.write(content)
-            if len(spans[level]) != count:
-                raise _cut_short(pyramid)
-        file.seek(0)
+    files, levels = pyramid.folder.files(), range(len(pyramid.shapes))
+    places = [place for level in reversed(levels) for place in pyramid.places(level)]
+    sizes = [files[name].size if (name := _name(place)) in files else 0 for place in places]
+    is_big = sum(sizes) > _LARGEST_CLASSIC
+    counts = [math.prod(-(-size // pyramid.side) for size in shape) for shape in pyramid.shapes]
+    room = path.write_bytes(_header(pyramid, tags, [[(0, 0)] * count for count in counts], is_big))
+
+    def copy(place: Place, start: int) -> list[tuple[int, int]]:
+        content = pyramid.content(_name(place))
+        with path.open("r+b") as file:
+            file.seek(start)
+            file.write(content)
+        return [(start + at, size) for at, size in _spans(pyramid, content)]
+
+    spans: list[list[tuple[int, int]]] = [[] for _ in levels]
+    with ThreadPoolExecutor(_COPYING_THREADS) as pool:
+        copied = pool.map(copy, places, itertools.accumulate(sizes, initial=room))
+        for place, found in zip(places, copied, strict=True):
+            spans[place[0]] += found
+    if list(map(len, spans)) != counts:
+        raise _cut_short(pyramid)
+    with path.open("r+b") as file:
         file.write(_header(pyramid, tags, spans, is_big))
 
 
