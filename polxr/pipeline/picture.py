@@ -36,6 +36,11 @@ def check_drawing(data: Any, picture: Location, *, overwrite: bool) -> None:
 
 def draw(target: Location, picture: Location) -> None:
     """Draw the product that has been written to `target`."""
-    from polxr.plot.quicklook import quicklook
+    from polxr.plot.quicklook import LONGEST, quicklook
 
-    picture.write(quicklook(px.open(target)))
+    data = px.open(target)
+    if target.suffix.lower() != ".zarr":
+        from polxr.io.formats.geotiff import from_overview
+
+        data = from_overview(data, target, 2 * LONGEST)
+    picture.write(quicklook(data))

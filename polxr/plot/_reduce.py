@@ -30,6 +30,9 @@ def reduced(data: Data, longest: int = 1600) -> Data:
     step = max((-(-data.sizes[dim] // longest) for dim in plane), default=1)
     if step <= 1:
         return computed(data)
+    arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    if any(_is_read_in_blocks(array.data) for array in arrays):
+        step = 1 << (step - 1).bit_length()  # so that no tile needs a part of its neighbours
     looks: dict[Hashable, int] = {dim: min(step, data.sizes[dim]) for dim in plane}
     if isinstance(data, xr.DataArray):
         return computed(_shrunk(data, looks))
@@ -47,15 +50,23 @@ def _shrunk(array: xr.DataArray, looks: dict[Hashable, int]) -> xr.DataArray:
     function = partial(_block_means if averaged else _block_centres, steps)
     dtype = blocks.real_dtype(array.dtype) if averaged else array.dtype
     tiling = Tiling(function, (), dtype, (0,) * array.ndim, steps)
-    values = map_tiles(tiling, _in_larger_tiles(array.data, steps), name="shrink")
+    values = map_tiles(tiling, _tiled_for_shrinking(array.data, steps), name="shrink")
     coords, attrs = after_looks(array, looks)
     return xr.DataArray(values, coords, array.dims, array.name, attrs)
 
 
-def _in_larger_tiles(values: Any, steps: tuple[int, ...]) -> Any:
-    """Shrinking one tile of a stored result takes less time than Dask takes to arrange it."""
+def _is_read_in_blocks(values: Any) -> bool:
+    source = source_of(values)
+    return source is not None and source.decodes_blocks and not source.halo
+
+
+def _tiled_for_shrinking(values: Any, steps: tuple[int, ...]) -> Any:
+    if _is_read_in_blocks(values):
+        # Without its source it is read in its own chunks, which fit the blocks and are shared.
+        return values.map_blocks(np.asarray, meta=values._meta)
     if (source := source_of(values)) is None or isinstance(source, Mapped):
         return values
+    # Shrinking one tile of a stored result takes less time than Dask takes to arrange it.
     sides = zip(values.chunksize, steps, strict=True)
     return in_tiles(values, tuple(size if step == 1 else 2 * size + step for size, step in sides))
 

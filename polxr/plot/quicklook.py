@@ -22,6 +22,8 @@ from polxr.plot import _colours
 from polxr.plot._reduce import reduced
 
 _log = logging.getLogger("polxr.plot")
+LONGEST = 1600
+"""The most pixels on a side of a picture."""
 _BAND_ROWS = 64
 
 
@@ -55,7 +57,7 @@ def drawable(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
 
 def quicklook(data: xr.DataArray | xr.Dataset) -> bytes:
     """A PNG of matrices or a result. North is up for geocoded data, else the first row."""
-    images = reduced(drawable(data))
+    images = reduced(drawable(data), LONGEST)
     if "y" in images.dims and "y" in images.coords:
         images = images.sortby("y", ascending=False)
     if names := composite_names(images):

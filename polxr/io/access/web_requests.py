@@ -1,7 +1,7 @@
 """One GET from a web server: its logins, its redirects, and what each refusal means.
 
-Through ``requests``, with redirects followed here. fsspec's and obstore's clients choose their
-headers once for all hops, but each host must get its own credentials and no other's.
+Through ``requests``, with redirects followed here, so that each host gets its own credentials and
+no other's.
 """
 
 import base64

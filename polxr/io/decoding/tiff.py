@@ -29,6 +29,7 @@ from polxr.io.decoding.text import LIMIT, fill_value
 from polxr.io.decoding.tiff_blocks import TiffImage
 from polxr.io.decoding.tiff_directory import (
     MASK,
+    OVERVIEW,
     Directory,
     Field,
     Tag,
@@ -41,6 +42,7 @@ from polxr.io.decoding.tiff_directory import (
 DOMAIN, RECORD = "POLXR", "RECORD"
 """Where polxr's record is in GDAL's metadata."""
 
+_REAL = 3  # a format of samples
 _CRS_TAG = 34735
 _PLACING_TAGS = {33922, 34264}  # GeoTIFF's tie points and its transformation
 _POSITIONS = (Tag.STRIP_OFFSETS, Tag.STRIP_SIZES, Tag.TILE_OFFSETS, Tag.TILE_SIZES)
@@ -250,3 +252,15 @@ def channel_in(tiff: Tiff, name: str) -> list[Band]:
         )
     order = ["imag", "real"] if parts[::-1] in _IN_ORDER else ["real", "imag"]
     return named_bands(tiff, [f"{name}_{part}" for part in order])
+
+
+def overview_of(path: Location, least: int) -> tuple[TiffImage, int] | None:
+    """The coarsest overview of real numbers with a side of `least` or more, and its step."""
+    file, order, (first, *others) = _directories(path)
+    if number_in(first, Tag.SAMPLE_FORMAT, 1) != _REAL:
+        return None
+    dtype = np.dtype(f"f{number_in(first, Tag.BITS, 32) // 8}")
+    levels = [first, *(d for d in others if number_in(d, Tag.SUBFILE_TYPE, 0) == OVERVIEW)]
+    images = [TiffImage(file, directory, order, dtype, None) for directory in levels]
+    level = max(sum(max(image.shape[1:]) >= least for image in images) - 1, 0)
+    return images[level], 2**level

@@ -37,7 +37,7 @@ class TiffImage(Blocked):
         bands, rows, columns = (number(tag, 1) for tag in (Tag.SAMPLES, Tag.HEIGHT, Tag.WIDTH))
         self.file, self.order, self.fill, self.locations = file, order, fill or 0, file.places
         self.tags = {tag: directory[tag] for tag in _CODEC_TAGS if tag in directory}
-        self.token = tokenize("tiff", file, number(Tag.SUBFILE_TYPE, 0))
+        self.token = tokenize("tiff", file, number(Tag.SUBFILE_TYPE, 0), rows, columns)
         self.is_tiled = Tag.TILE_WIDTH in directory
         self.piece = (
             1 if number(Tag.PLANAR, 1) == 2 else bands,

@@ -1,18 +1,20 @@
 """GeoTIFF products: one file with named bands, or one file for each channel or element."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import xarray as xr
 
 from polxr.core.intake.names import labels_in, parse
-from polxr.core.sources import Chunks
+from polxr.core.labels import image_plane
+from polxr.core.sources import Chunks, lazy
 from polxr.errors import InputError, listed
 from polxr.io.access.folders import children
 from polxr.io.access.location import Location
 from polxr.io.decoding.band_record import Record
 from polxr.io.decoding.snap_metadata import Metadata
 from polxr.io.decoding.text import fill_value
-from polxr.io.decoding.tiff import Tiff, is_tiff, named_bands, read_tiff
+from polxr.io.decoding.tiff import Tiff, is_tiff, named_bands, overview_of, read_tiff
 from polxr.io.formats.band_files import from_files, sets_in
 
 
@@ -97,3 +99,23 @@ def _record(tiff: Tiff) -> Record | None:
     fills = {fill_value(band.fill) for band in tiff.bands} - {None, *record.integer_fills}
     uncoded = not fills and not any(band.is_coded for band in tiff.bands)
     return record if same_bands and uncoded and record.shape == tiff.bands[0].image.shape else None
+
+
+def from_overview(data: Any, path: Location, least: int) -> Any:
+    """A result as polxr has written it to `path`, but coarser, with a side of at least `least`.
+
+    It is given back as it is, unless it is plain images in a GeoTIFF.
+    """
+    images = data.data_vars if isinstance(data, xr.Dataset) else {data.name: data}
+    if any(image.ndim != 2 for image in images.values()) or not is_tiff(path):
+        return data
+    names = [band.name for band in read_tiff(path).bands]
+    if not set(images) <= set(names) or (found := overview_of(path, least)) is None:
+        return data
+    overview, step = found
+    plane = image_plane(data)
+    coarse = data.transpose(*plane, ...).isel(dict.fromkeys(plane, slice(None, None, step)))
+    # One array for all the bands, since they are decoded together.
+    bands = lazy(overview, (-1, *overview.unit))
+    values = {name: bands[names.index(name)].astype(image.dtype) for name, image in images.items()}
+    return coarse.copy(data=values if isinstance(data, xr.Dataset) else values[data.name])

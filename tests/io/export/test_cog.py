@@ -9,7 +9,9 @@ from geocoded import counted
 from products import gdal_open
 
 import polxr as px
+from polxr.io.access.location import Location
 from polxr.io.export import cog_tiles, staging
+from polxr.io.formats.geotiff import from_overview
 
 
 @pytest.mark.parametrize("is_big", [False, True])
@@ -55,3 +57,13 @@ def test_alone_it_is_computed_into_its_tiles_and_resumes(tmp_path, monkeypatch):
     assert len(reads) == 4
     xr.testing.assert_identical(px.open(tmp_path / "a.tif"), result)
     assert [path.name for path in tmp_path.iterdir()] == ["a.tif"]
+
+
+def test_a_picture_is_drawn_from_an_overview(tmp_path):
+    result = px.h_a_alpha(px.simulate.scene((8, 2100)))[["entropy", "alpha"]]
+    px.write(result, path := tmp_path / "a.tif", compress=True)
+    coarse = from_overview(px.open(path), Location.of(path), 1000)
+    np.testing.assert_array_equal(coarse.alpha, result.alpha[::2, ::2])
+    means = result.entropy.coarsen(azimuth=2, range=2).mean()
+    np.testing.assert_allclose(coarse.entropy, means, rtol=1e-6)
+    assert coarse.alpha.attrs == result.alpha.attrs
