@@ -1,7 +1,6 @@
 """A place on disk, at a URL or in an archive. Names are literal, and secrets are never shown."""
 
 import contextlib
-import errno
 import os
 import re
 import shutil
@@ -16,12 +15,12 @@ from polxr.core.intake.findings import assume
 from polxr.errors import (
     InputError,
     MissingExtraError,
-    MissingFileError,
     PolxrError,
     StorageError,
     install_hint,
 )
 from polxr.io.access import web
+from polxr.io.access.failures import failure, is_of_storage, is_refusal
 from polxr.io.access.memory import answers, in_parallel, remembered
 from polxr.io.access.object_stores import S3, ObjectStore
 from polxr.io.access.secrets import query_digest, redacted_url, without_secrets
@@ -32,7 +31,6 @@ TEMPORARY = ".polxr-tmp"
 _NO_SUCH_FILE = "polxr-no-such-file"
 _WEB_OPTIONS = ("headers", "auth")
 _URL = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
-_NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "urllib3", "gcsfs", "google", "azure")
 _EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}
 _EXTRAS |= dict.fromkeys(("az", "abfs", "abfss"), "azure")
 
@@ -229,28 +227,13 @@ class Location:
         except PolxrError:
             raise
         except Exception as error:
-            library = type(error).__module__.partition(".")[0]
             if isinstance(error, TypeError) and self.options:  # clients are made on first use
                 reason = self.reason(error)
                 raise InputError(f"Check the storage_options of {self}: {reason}") from None
-            if not isinstance(error, OSError) and library not in _NETWORK_LIBRARIES:
+            if not is_of_storage(error):
                 raise
-            raise self._failure(action, error) from (None if self.is_remote else error)
-
-    def _failure(self, action: str, error: Exception) -> OSError:
-        reason, number = self.reason(error), getattr(error, "errno", None)
-        status = getattr(error, "status_code", None) or getattr(error, "code", None)
-        is_denied = isinstance(error, PermissionError) or status in (401, 403)
-        kind: type[OSError] = StorageError
-        if isinstance(error, FileNotFoundError):
-            kind = MissingFileError
-        elif self.is_remote and "expired" in reason.lower():
-            reason = f"its signature or token has expired ({reason}). Get a new one"
-        elif self.is_remote and (is_denied or reason.startswith("Forbidden")):
-            reason, number = f"access is forbidden ({reason}). Check your credentials", errno.EACCES
-        failure = kind(f"Could not {action} {self}: {reason}")
-        failure.errno = number
-        return failure
+            own = failure(error, f"{action} {self}", self.reason(error), is_remote=self.is_remote)
+            raise own from (None if self.is_remote else error)
 
     def _asking(self, question: str, action: str) -> Any:
         def ask() -> Any:
@@ -289,7 +272,7 @@ class Location:
             try:
                 self.entry()
             except StorageError as error:
-                if error.errno != errno.EACCES or "expired" in str(error):
+                if not is_refusal(error):
                     raise
                 return error
             return None

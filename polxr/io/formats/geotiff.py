@@ -117,5 +117,7 @@ def from_overview(data: Any, path: Location, least: int) -> Any:
     coarse = data.transpose(*plane, ...).isel(dict.fromkeys(plane, slice(None, None, step)))
     # One array for all the bands, since they are decoded together.
     bands = lazy(overview, (-1, *overview.unit))
-    values = {name: bands[names.index(name)].astype(image.dtype) for name, image in images.items()}
+    values = {
+        name: bands[names.index(str(name))].astype(image.dtype) for name, image in images.items()
+    }
     return coarse.copy(data=values if isinstance(data, xr.Dataset) else values[data.name])

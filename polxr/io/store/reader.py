@@ -1,6 +1,5 @@
 """Open Zarr stores: polxr's own as they were written, and any other that xarray reads."""
 
-import errno
 import uuid
 import warnings
 from functools import partial
@@ -16,6 +15,7 @@ from polxr.core.intake.interpreting import from_variables
 from polxr.core.labels import label_index
 from polxr.core.sources import Chunks, Source, lazy
 from polxr.errors import InputError, PolxrError, StorageError
+from polxr.io.access.failures import is_refusal
 from polxr.io.access.location import Location
 from polxr.io.access.memory import in_parallel, remembering
 from polxr.io.access.snapshots import Snapshot
@@ -123,7 +123,7 @@ def _listing(store: Location) -> dict[str, Entry]:
     try:
         return {name: entry for name, entry in store.files().items() if is_zarr_file(name)}
     except StorageError as error:
-        if store.is_local or error.errno != errno.EACCES:
+        if store.is_local or not is_refusal(error):
             raise
         return {}
 

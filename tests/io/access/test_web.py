@@ -240,7 +240,7 @@ def test_any_indexing_and_any_company(tmp_path):
         assert xr.Dataset({"a": remote, "b": 2 * remote}).compute().b.equals(2 * local)
 
 
-@pytest.mark.parametrize("options", [{}, {"timeout": 30, "endpoint_url": "http://127.0.0.1:9"}])
+@pytest.mark.parametrize("options", [{}, {"timeout": 30, "anon": True}])
 @pytest.mark.parametrize("status", [403, 503])
 @pytest.mark.parametrize(("name", "lost"), [("masked GeoTIFF", ".msk"), ("PALSAR", "IMG-VV")])
 def test_a_file_that_cannot_be_had_is_not_taken_as_absent(tmp_path, name, lost, status, options):

@@ -1,0 +1,33 @@
+"""Put the failures of disks, web servers and cloud clients into polxr's words."""
+
+import errno
+
+from polxr.errors import MissingFileError, StorageError
+
+_NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "urllib3", "gcsfs", "google", "azure")
+
+
+def is_of_storage(error: Exception) -> bool:
+    return isinstance(error, OSError) or type(error).__module__.split(".")[0] in _NETWORK_LIBRARIES
+
+
+def failure(error: Exception, attempt: str, reason: str, *, is_remote: bool) -> OSError:
+    """polxr's error for an `attempt` such as "read a.h5". `reason` is what `error` says."""
+    number = getattr(error, "errno", None)
+    status = getattr(error, "status_code", None) or getattr(error, "code", None)
+    is_denied = isinstance(error, PermissionError) or status in (401, 403)
+    kind: type[OSError] = StorageError
+    if isinstance(error, FileNotFoundError):
+        kind = MissingFileError
+    elif is_remote and "expired" in reason.lower():
+        reason = f"its signature or token has expired ({reason}). Get a new one"
+    elif is_remote and (is_denied or reason.startswith("Forbidden")):
+        reason, number = f"access is forbidden ({reason}). Check your credentials", errno.EACCES
+    result = kind(f"Could not {attempt}: {reason}")
+    result.errno = number
+    return result
+
+
+def is_refusal(error: StorageError) -> bool:
+    """Whether access was forbidden, and not for an expired signature."""
+    return error.errno == errno.EACCES and "has expired (" not in str(error)
