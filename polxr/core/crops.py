@@ -6,7 +6,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from polxr.core.sources import Source, remember, source_of
+from polxr.core.sources import Source, read_by_index, remember, source_of
 
 
 def croppable(data: xr.DataArray | xr.Dataset) -> None:
@@ -30,23 +30,7 @@ class _Indexed:
         self.shape, self.dtype, self.ndim = source.shape, source.dtype, source.ndim
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        """Read the least region that holds what is asked for, and take that from it."""
-        region: list[slice] = []
-        within: list[Any] = []
-        for part in key if isinstance(key, tuple) else (key,):
-            if part is None:
-                within.append(None)
-                continue
-            wanted = np.arange(self.shape[len(region)])[part]
-            start, stop = (int(wanted.min()), int(wanted.max()) + 1) if wanted.size else (0, 0)
-            region.append(slice(start, stop))
-            within.append(
-                slice(None, None, part.step) if isinstance(part, slice) else wanted - start
-            )
-        region += [slice(0, size) for size in self.shape[len(region) :]]
-        if any(part.start == part.stop for part in region):
-            return np.empty([part.stop - part.start for part in region], self.dtype)[tuple(within)]
-        return self.source.read(tuple(region))[tuple(within)]
+        return read_by_index(self.source, key)
 
     def __dask_tokenize__(self) -> str:
         return self.source.token

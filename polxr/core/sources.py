@@ -79,6 +79,19 @@ class Source(ABC):
         return self.token
 
 
+class Filling(Source):
+    """A source that fills an array which it is given, and so saves a copy."""
+
+    @abstractmethod
+    def read_into(self, region: Region, out: np.ndarray) -> None:
+        """Fill `out` with `region`."""
+
+    def read(self, region: Region) -> np.ndarray:
+        out = np.empty(shape_of(region), self.dtype)
+        self.read_into(region, out)
+        return out
+
+
 class Reading:
     """The regions read during one task, so that results with an input in common share it."""
 
@@ -161,6 +174,31 @@ def current_margins(ndim: int) -> tuple[int, ...]:
 def is_within(region: Region, outer: Region) -> bool:
     pairs = zip(region, outer, strict=True)
     return all(big.start <= small.start and small.stop <= big.stop for small, big in pairs)
+
+
+def read_by_index(source: Source, key: Any) -> np.ndarray:
+    """``values[key]``, from the least region that holds it."""
+    region: list[slice] = []
+    within: list[Any] = []
+    for part in key if isinstance(key, tuple) else (key,):
+        if part is None:
+            within.append(None)
+            continue
+        size = source.shape[len(region)]
+        if isinstance(part, slice):
+            span = range(size)[part]
+            positions = np.array([*span[:1], *span[-1:]], int)
+        else:
+            positions = np.asarray(part, int) % size
+        start, stop = (int(positions.min()), int(positions.max()) + 1) if positions.size else (0, 0)
+        region.append(slice(start, stop))
+        within.append(
+            slice(None, None, part.step) if isinstance(part, slice) else positions - start
+        )
+    region += whole(source.shape[len(region) :])
+    shape = shape_of(tuple(region))
+    block = source.read(tuple(region)) if all(shape) else np.empty(shape, source.dtype)
+    return np.asarray(block[tuple(within)])
 
 
 def shape_of(region: Region) -> tuple[int, ...]:

@@ -84,12 +84,12 @@ class Mapped(Source):
     def read(self, region: Region) -> np.ndarray:
         return self.read_sharing(region, Reading())
 
-    def _needed(self, region: Region) -> Region:
-        return self.tiling.needs(self.tiling.grid(region), self.tiling.grid(self.inputs[0].shape))
-
     def _of_each_input(self, region: Region) -> list[tuple[Source, Region]]:
-        needed, before_grid = self._needed(region), self.tiling.before_grid
-        return [(source, whole(before_grid(source.shape)) + needed) for source in self.inputs]
+        tiling = self.tiling
+        needed = tiling.needs(tiling.grid(region), tiling.grid(self.inputs[0].shape))
+        return [
+            (source, whole(tiling.before_grid(source.shape)) + needed) for source in self.inputs
+        ]
 
     def expect(self, region: Region) -> None:
         for source, needed in self._of_each_input(region) if self.is_remote else ():
@@ -102,7 +102,7 @@ class Mapped(Source):
         axes = zip(current_margins(len(tiling.reach)), tiling.steps, tiling.reach, strict=True)
         with with_margins(tuple(margin * step + reach for margin, step, reach in axes)):
             blocks = [reading.get(source, needed) for source, needed in inputs]
-        result = tiling.apply(tiling.grid(region), self._needed(region), *blocks)
+        result = tiling.apply(tiling.grid(region), tiling.grid(inputs[0][1]), *blocks)
         return result[(*tiling.before_grid(region), ...)]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.history import history_of
-from polxr.core.intake.names import calibration_in, labels_in, units_in
+from polxr.core.intake.names import calibration_in, labels_in, units_attribute, units_in
 from polxr.core.intake.no_data import described_by
 from polxr.core.labels import MATRIX_DIMS, WHOLE_DIMS, channels_of, labels_of
 from polxr.errors import InputError
@@ -90,7 +90,7 @@ def _units_of(array: xr.DataArray) -> str:
     """As stated, or else as its name says."""
     stated = array.attrs.get("units")
     units = units_in(stated) or stated or described_by(array).units or "power"
-    return "1" if units == "power" else str(units)
+    return str(units_attribute(units))
 
 
 def _channel_of(image: xr.DataArray) -> str | None:

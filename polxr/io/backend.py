@@ -15,8 +15,8 @@ class PolxrBackend(BackendEntrypoint):
     def open_dataset(
         self, filename_or_obj: Any, *, drop_variables: Any = None, **options: Any
     ) -> xr.Dataset:
-        from polxr.core.sources import locations_read_by, source_of
-        from polxr.io.decoding.variables import as_dataset, lazily_indexed
+        from polxr.core.sources import locations_read_by
+        from polxr.io.decoding.variables import as_dataset, lazily_indexed, source_for
         from polxr.io.opening import open
 
         data = open(filename_or_obj, **options)
@@ -28,7 +28,5 @@ class PolxrBackend(BackendEntrypoint):
                 for place in locations_read_by(variable.data)[:1]:
                     variable.encoding["source"] = place  # which a write will not replace
                 # Without its Dask graph, since xarray chooses the chunks.
-                variable.data = lazily_indexed(
-                    source_of(variable.data) or variable.copy(deep=False)
-                )
+                variable.data = lazily_indexed(source_for(variable))
         return dataset

@@ -10,7 +10,6 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 from polxr.core.crops import croppable
 from polxr.core.history import (
     State,
-    files_behind,
     history_of,
     states_behind,
     with_inputs,
@@ -27,7 +26,7 @@ from polxr.io.access.folders import is_web_page
 from polxr.io.access.guessing import start_from
 from polxr.io.access.location import Location
 from polxr.io.access.memory import in_parallel, remembering
-from polxr.io.access.source_states import digest_of, note_file, noting
+from polxr.io.access.source_states import digest_of, noting
 from polxr.io.formats import in_memory
 from polxr.io.formats.stac_item import Item, item_in
 
@@ -149,7 +148,8 @@ def _read_item(item: Item, chunks: Chunks, options: Mapping[str, Any]) -> Any:
 
 
 def _product_at(given: Location) -> _Match:
-    is_store = given.is_remote and given.suffix.lower() == ".zarr"  # which saves a request
+    # A URL that is named as a store is tried as one first, which saves a request.
+    is_store = given.is_remote and given.suffix.lower() == ".zarr"
     if is_store and (match := _recognise(given, ["Zarr"])):
         return match
     given.may_be_folder()  # so that a refusal of its URL does not end the search
@@ -214,9 +214,6 @@ def _read(
         data = interpreted(match.read(match.found, chunks=chunks, **own), where)
         if match.format == "xarray":
             return with_inputs(data, in_memory.objects_in(match.found))
-        for place in map(Location, set(files_behind(data)) - set(states)):
-            if place.is_local:
-                note_file(place)
     croppable(data)
     if opening.is_corrected:
         states = {place: state._replace(revision=2) for place, state in states.items()}

@@ -22,6 +22,7 @@ from polxr.core.intake.names import (
     is_derived,
     pair_in,
     parse_together,
+    units_attribute,
 )
 from polxr.core.intake.samples import Image, as_power, combined, floating, paired
 from polxr.core.labels import CHANNELS
@@ -193,7 +194,7 @@ def _decoded(named: _Named, where: object) -> tuple[dict[str, dict[str, Image]],
             image = image if image.dtype.kind == "c" else _converted(image, band)
         parts[name.label][name.part] = image
     if is_uniform and (common := units.pop()):
-        return parts, {"units": "1" if common == "power" else common}
+        return parts, {"units": units_attribute(common)}
     return parts, {}
 
 

@@ -11,7 +11,7 @@ from polxr.core.history import history_of
 from polxr.core.intake import meaning, no_data
 from polxr.core.intake.findings import assume, understand
 from polxr.core.intake.given import Given, current_opening, opening_with
-from polxr.core.intake.names import names_echo
+from polxr.core.intake.names import names_echo, units_attribute
 from polxr.core.intake.place import placed
 from polxr.core.intake.variables import as_polarimetric
 from polxr.core.labels import C4, MATRIX_DIMS, T4, image_plane, map_dims
@@ -146,7 +146,7 @@ def _with_given_units(data: Data) -> Data:
     def labelled(image: xr.DataArray) -> xr.DataArray:
         if has_channels and not _is_one_channel(image):
             return image
-        return image.assign_attrs(units="1" if units == "power" else units)
+        return image.assign_attrs(units=units_attribute(units))
 
     return _each_array(data, labelled)
 

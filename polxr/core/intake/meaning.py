@@ -35,7 +35,7 @@ def holds_powers(data: xr.DataArray) -> bool:
     is_real = "pol" in data.dims and "pol" in data.coords and data.dtype.kind in "fiu"
     if not is_real or not set(labels_of(data, "pol")) <= set(CHANNELS):
         return False
-    is_other = is_derived(data.name) or is_derived(data.attrs.get("long_name"))
+    is_other = is_derived(data.name, data.attrs.get("long_name"))
     return bool(current_opening().given.units) or not is_other
 
 

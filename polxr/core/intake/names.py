@@ -122,6 +122,11 @@ def units_in(*texts: object) -> str | None:
     return spelt_units(*texts) or ("power" if calibration_in(*texts) else None)
 
 
+def units_attribute(units: str | None) -> str | None:
+    """One of `UNITS` as an array's attribute has it, where linear power is "1"."""
+    return "1" if units == "power" else units
+
+
 def spelt_units(*texts: object) -> str | None:
     """One of `UNITS`, if any of these texts has a word for it. Decibels come first."""
     lower = [str(text).lower().strip() for text in texts if text]
@@ -135,11 +140,14 @@ def calibration_in(*texts: object) -> str | None:
     return next((f"{match[1]}0" for match in found if match), None)
 
 
-def is_derived(name: object) -> bool:
+def is_derived(*names: object) -> bool:
     """Whether a name is of something made from an echo, as ``coh_VV`` or ``sigma0_mask`` is."""
-    *before, last = _DERIVED.split(str(name).lower())
-    # The last word counts, so "change_site_sigma0" is an echo.
-    return bool(before) and not (calibration_in(last) or "backscatter" in last)
+    for name in names:
+        *before, last = _DERIVED.split(str(name).lower())
+        # The last word counts, so "change_site_sigma0" is an echo.
+        if before and not (calibration_in(last) or "backscatter" in last):
+            return True
+    return False
 
 
 def names_echo(name: object) -> bool:

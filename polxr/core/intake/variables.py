@@ -12,7 +12,13 @@ from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.history import history_of
 from polxr.core.intake.bands import Planes, one_calibration, polarimetric, stacked
 from polxr.core.intake.findings import understand
-from polxr.core.intake.names import calibration_in, parse_together, spelt_units, units_in
+from polxr.core.intake.names import (
+    calibration_in,
+    parse_together,
+    spelt_units,
+    units_attribute,
+    units_in,
+)
 from polxr.core.intake.no_data import (
     CODING,
     band_of,
@@ -141,7 +147,7 @@ def _from_dimension(data: xr.DataArray, where: object) -> xr.DataArray:
         whole = described_by(data)
         common = units.pop() or whole.units or units_in(calibration)
         stated = {
-            "units": "1" if common == "power" else common,
+            "units": units_attribute(common),
             "calibration": calibration or whole.calibration,
         }
         data.attrs = data.attrs | {key: value for key, value in stated.items() if value}

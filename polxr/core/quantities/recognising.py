@@ -33,7 +33,7 @@ def is_backscatter(array: xr.DataArray) -> bool:
     if array.dtype.kind != "f" or units_in(array.attrs.get("units")) in ("dB", "amplitude"):
         return False
     if "pol" in array.dims:
-        is_other = is_derived(array.name) or is_derived(array.attrs.get("long_name"))
+        is_other = is_derived(array.name, array.attrs.get("long_name"))
         return set(labels_of(array, "pol")) <= set(CHANNELS) and not is_other
     return array.name == "backscatter" or names_backscatter(array.name)
 

@@ -21,7 +21,7 @@ from polxr.errors import (
 )
 from polxr.io.access import web
 from polxr.io.access.failures import failure, is_of_storage, is_refusal
-from polxr.io.access.memory import answers, in_parallel, remembered
+from polxr.io.access.memory import answers, in_parallel, remembered, remembering
 from polxr.io.access.object_stores import S3, ObjectStore
 from polxr.io.access.secrets import query_digest, redacted_url, without_secrets
 from polxr.io.access.spellings import usual_spelling
@@ -260,8 +260,9 @@ class Location:
             return self.path.is_file()
         if ("entry", self) not in answers() and (seen := answers().get(("listing", self.parent))):
             return seen.get(self.name) is False
-        if (refusal := self._refusal()) is None:
-            return self.entry() is not None
+        with remembering():  # so that both questions take one request
+            if (refusal := self._refusal()) is None:
+                return self.entry() is not None
         if (self.parent / _NO_SUCH_FILE)._refusal() is None:
             raise refusal
         assume(f"In {self.parent}, the files that are refused are taken not to exist.")

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
-from functools import partial
+from dataclasses import dataclass
 
 from polxr.core.history import State
 from polxr.io.access.location import Location
@@ -35,15 +35,25 @@ def note(place: Location, state: State) -> None:
     states[repr(place)] = state._replace(url=place.identity if place.is_remote else None)
 
 
+@dataclass(frozen=True)
+class _Checksum:
+    """The test of a member of an archive. Two for one member are equal, so it is read once."""
+
+    member: Location
+
+    def __call__(self) -> bool:
+        return self.member.container.verify(self.member)
+
+
 def note_file(file: Location) -> None:
     """Note a header, or another file that values depend on, if it exists."""
     states, place = _noted.get(), file.outermost
     if states is None or not file.is_file() or (entry := place.entry()) is None:
         return
     checks = states[repr(place)].checks if repr(place) in states else ()
-    # Tiles read a member in parts, which its one checksum cannot vouch for.
-    if hasattr(file.container, "verify") and not file.is_remote:
-        checks += (partial(file.container.verify, file),)
+    # A zip's checksum is of a whole member, so reading it in tiles does not test it.
+    if hasattr(file.container, "verify") and not file.is_remote and _Checksum(file) not in checks:
+        checks = (*checks, _Checksum(file))
     note(place, state_of({"": entry})._replace(checks=checks))
 
 

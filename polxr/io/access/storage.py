@@ -100,9 +100,7 @@ class Disk(Storage):
         return place.path.read_bytes()
 
     def read_part(self, place: "Location", entry: Entry, start: int, stop: int) -> bytes:
-        with open(place.url, "rb") as file:  # noqa: PTH123 - Path objects are slow
-            file.seek(start)
-            content = file.read(stop - start)
+        content = bytes_between(place.url, start, stop)
         self.check(place, entry)
         return content
 
@@ -112,6 +110,12 @@ class Disk(Storage):
     def check(self, place: "Location", entry: Entry) -> None:
         if _local_entry(place.url) != entry:
             raise changed(place)
+
+
+def bytes_between(path: str | os.PathLike, start: int, stop: int) -> bytes:
+    with open(path, "rb") as file:  # noqa: PTH123 - Path objects are slow
+        file.seek(start)
+        return file.read(stop - start)
 
 
 def _local_entry(path: str) -> Entry:

@@ -15,7 +15,7 @@ from urllib.parse import unquote, urljoin, urlsplit
 from polxr.io.access.memory import answers
 from polxr.io.access.scratch import scratch_file
 from polxr.io.access.secrets import query_digest
-from polxr.io.access.storage import Entry, PassingError, Storage, changed, retrying
+from polxr.io.access.storage import Entry, PassingError, Storage, bytes_between, changed, retrying
 
 if TYPE_CHECKING:
     from polxr.io.access.location import Location
@@ -66,7 +66,7 @@ class Web(Storage):
         # Until a server has shown that it gives parts, threads would each fetch the whole file.
         with _turns[place.identity]:
             if copy := _downloads.get((place.identity, entry)):
-                return _from_copy(copy, start, stop)
+                return bytes_between(copy, start, stop)
             if place.identity not in _giving_parts:
                 return retrying(lambda: _part(place, entry, start, stop))
         return retrying(lambda: _part(place, entry, start, stop))
@@ -101,7 +101,7 @@ def _part(place: "Location", entry: Entry, start: int, stop: int) -> bytes:
             now, copy = _download(place, answer)
             if now[:2] != entry[:2]:
                 raise changed(place)
-            return _from_copy(copy, start, stop)
+            return bytes_between(copy, start, stop)
         if answer.status_code == 416 or _entry(place, answer, _total(answer))[:2] != entry[:2]:
             raise changed(place)
         _giving_parts.add(place.identity)
@@ -155,12 +155,6 @@ def _download(place: "Location", answer: Any) -> tuple[Entry, Path]:
         copy = copy.replace(earlier)
     _downloads[place.identity, entry] = copy
     return entry, copy
-
-
-def _from_copy(copy: Path, start: int, stop: int) -> bytes:
-    with copy.open("rb") as file:
-        file.seek(start)
-        return file.read(stop - start)
 
 
 def _is_page(answer: Any) -> bool:

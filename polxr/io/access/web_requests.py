@@ -135,10 +135,6 @@ def _origin(url: str) -> tuple[str, str | None, int]:
         raise OSError(GAVE_UP, "its login, host or port is not valid in a URL") from None
 
 
-def is_same_server(one: str, other: str) -> bool:
-    return _origin(one) == _origin(other)
-
-
 def _credentials(url: str, first: str, options: Mapping[str, Any]) -> dict[str, str]:
     """The headers for `url`, which is `first` or where that has led."""
     scheme, host, port = _origin(url)
@@ -147,7 +143,7 @@ def _credentials(url: str, first: str, options: Mapping[str, Any]) -> dict[str, 
         return headers
     tokens = dict(item.partition("=")[::2] for item in os.environ.get(TOKENS, "").split())
     token, login = tokens.get(f"{host}:{port}") or tokens.get(str(host)), _netrc_login(str(host))
-    if is_same_server(url, first):
+    if _origin(url) == _origin(first):
         headers = {
             str(name).title(): str(text) for name, text in options.get("headers", {}).items()
         }

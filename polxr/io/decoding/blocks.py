@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polxr.core.sources import Region, Source, current_margins, relative, shape_of, whole
+from polxr.core.sources import Filling, Region, current_margins, relative, shape_of, whole
 from polxr.core.tiles import chunks_touched
 from polxr.errors import InputError, PolxrError
 from polxr.io.access.snapshots import in_background
@@ -30,7 +30,7 @@ class _Key(NamedTuple):
     version: Hashable
 
 
-class Blocked(Source):
+class Blocked(Filling):
     """A subclass says how to fetch and decode a block. Threads share the work and the blocks."""
 
     decodes_blocks = True
@@ -66,11 +66,6 @@ class Blocked(Source):
     def expect(self, region: Region) -> None:
         if self.is_remote:
             self._blocks_under(region)
-
-    def read(self, region: Region) -> np.ndarray:
-        out = np.empty(shape_of(region), self.dtype)
-        self.read_into(region, out)
-        return out
 
     def read_into(self, region: Region, out: np.ndarray) -> None:
         margins = current_margins(self.ndim)

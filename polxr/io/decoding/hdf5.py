@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 from dask.tokenize import tokenize
 
-from polxr.core.sources import Region, Source, shape_of, whole
+from polxr.core.sources import Filling, Region, Source, shape_of, whole
 from polxr.errors import InputError, PolxrError
 from polxr.io.access.folders import HDF5, head
 from polxr.io.access.inflating import ZLIB, Stream
@@ -64,7 +64,7 @@ def block_of(dataset: h5py.Dataset) -> tuple[int, ...] | None:
     return dataset.chunks
 
 
-class Hdf5Array(Source):
+class Hdf5Array(Filling):
     """A dataset. Complex samples may be stored as pairs of half-precision numbers."""
 
     def __init__(self, path: Location, dataset: h5py.Dataset) -> None:
@@ -78,11 +78,6 @@ class Hdf5Array(Source):
 
     def expect(self, region: Region) -> None:
         self.samples.expect(region)
-
-    def read(self, region: Region) -> np.ndarray:
-        out = np.empty(shape_of(region), self.dtype)
-        self.read_into(region, out)
-        return out
 
     def read_into(self, region: Region, out: np.ndarray) -> None:
         if self.samples.dtype.names is None:

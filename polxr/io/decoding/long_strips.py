@@ -15,6 +15,7 @@ import numpy as np
 
 from polxr.io.access.scratch import scratch_file
 from polxr.io.access.snapshots import Snapshot, Span
+from polxr.io.access.storage import bytes_between
 from polxr.kernels.samples import lzw
 
 _STEP = 4 << 20
@@ -85,9 +86,7 @@ def decoded_part(file: Snapshot, strip: Span, codec: int, size: int, part: Span)
     """Some of the `size` bytes that a strip decodes to."""
     with _turn:
         path = _decoded(file, strip, codec, size)
-    with path.open("rb") as content:
-        content.seek(part[0])
-        return content.read(part[1] - part[0])
+    return bytes_between(path, *part)
 
 
 @functools.cache

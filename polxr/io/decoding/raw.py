@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from dask.tokenize import tokenize
 
-from polxr.core.sources import Region, Source, shape_of
+from polxr.core.sources import Filling, Region, shape_of
 from polxr.errors import InputError
 from polxr.io.access.location import Location
 from polxr.io.access.snapshots import Delivery, Snapshot
@@ -20,7 +20,7 @@ _BAND_BYTES = 8 << 20  # of the file at a time, since mapped pages count as the 
 _LONG_BYTES = 4096
 
 
-class RawImage(Source):
+class RawImage(Filling):
     """A file of samples of one type, in either byte order, after a header of `offset` bytes.
 
     Unless it is only a part of its file, it must reach just to the end.
@@ -52,11 +52,6 @@ class RawImage(Source):
     def expect(self, region: Region) -> None:
         if self._bands:
             self._bands.expect(region)
-
-    def read(self, region: Region) -> np.ndarray:
-        out = np.empty(shape_of(region), self.dtype)
-        self.read_into(region, out)
-        return out
 
     def read_into(self, region: Region, out: np.ndarray) -> None:
         if self._bands:

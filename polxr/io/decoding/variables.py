@@ -1,16 +1,18 @@
 """Bring variables that xarray opened, from Zarr or netCDF, into polxr's data model."""
 
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.tokenize import tokenize
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from polxr.core.intake.given import current_opening
 from polxr.core.labels import WHOLE_DIMS
-from polxr.core.sources import Chunks, Region, Source, source_of, tile_shape
+from polxr.core.sources import Chunks, Region, Source, read_by_index, source_of, tile_shape
 from polxr.io.access.snapshots import Snapshot
 
 STORED = "polxr_stored"
@@ -43,31 +45,32 @@ def read_variable(variable: xr.Variable, region: Region) -> np.ndarray:
     return variable[region].compute(scheduler="synchronous").values
 
 
-def lazily_indexed(values: Source | xr.Variable) -> Any:
+def source_for(variable: xr.Variable) -> Source:
+    """The source that a variable stands for, or else one that computes its regions."""
+    return source_of(variable.data) or _Computed(variable.copy(deep=False))
+
+
+class _Computed(Source):
+    def __init__(self, variable: xr.Variable) -> None:
+        self.variable, self.shape, self.dtype = variable, variable.shape, variable.dtype
+        self.token = tokenize(variable)
+
+    def read(self, region: Region) -> np.ndarray:
+        return read_variable(self.variable, region)
+
+
+def lazily_indexed(source: Source) -> Any:
     """Data for a variable that xarray reads when it needs to, without Dask."""
-    return indexing.LazilyIndexedArray(_Backend(values))
+    return indexing.LazilyIndexedArray(_Backend(source))
 
 
 class _Backend(BackendArray):
-    def __init__(self, values: Source | xr.Variable) -> None:
-        self.shape, self.dtype, self.values = values.shape, values.dtype, values
+    def __init__(self, source: Source) -> None:
+        self.shape, self.dtype, self.source = source.shape, source.dtype, source
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[int | slice, ...]) -> np.ndarray:
-        wanted = [range(size)[part] for part, size in zip(key, self.shape, strict=True)]
-        spans = [range(part, part + 1) if isinstance(part, int) else part for part in wanted]
-        region = tuple(slice(span[0], span[-1] + 1) if span else slice(0, 0) for span in spans)
-        if not all(spans):
-            block = np.empty([part.stop - part.start for part in region], self.dtype)
-        elif isinstance(self.values, xr.Variable):
-            block = read_variable(self.values, region)
-        else:
-            block = self.values.read(region)
-        steps = (0 if isinstance(part, int) else slice(None, None, part.step) for part in wanted)
-        return block[(*steps, ...)]
+        support, read = indexing.IndexingSupport.BASIC, partial(read_by_index, self.source)
+        return indexing.explicit_indexing_adapter(key, self.shape, support, read)
 
 
 def as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:

@@ -8,21 +8,19 @@ from typing import Any
 import numpy as np
 import rasterio
 import xarray as xr
-from dask.tokenize import tokenize
 from rasterio.control import GroundControlPoint
 
 import polxr
 from polxr.core.geometry import geometry_of
 from polxr.core.intake.no_data import declared_fill
 from polxr.core.quantities.recognising import can_average
-from polxr.core.sources import Region, Source, source_of
 from polxr.io.access.location import Location
 from polxr.io.access.snapshots import Snapshot
 from polxr.io.decoding.band_record import FlatBand, Record, flatten, images_in, record_of
 from polxr.io.decoding.gdal import open_dataset
 from polxr.io.decoding.tiff import DOMAIN, RECORD, is_tiff, read_tiff
 from polxr.io.decoding.tiff_directory import Directory, directories_in
-from polxr.io.decoding.variables import as_dataset, read_variable
+from polxr.io.decoding.variables import as_dataset, source_for
 from polxr.io.export import cog_tiles
 from polxr.io.export.staging import Data, Export, Format, Job
 from polxr.io.formats import geotiff
@@ -64,26 +62,15 @@ def _prepare(job: Job) -> Export:
         polxr.__version__,
     )
     tags = _tags(job, bands, profile)
-    planes = [_plane(as_dataset(job.data).variables[band.owner], band) for band in bands]
+    variables = as_dataset(job.data).variables
+    planes = [_plane(variables[band.owner], band) for band in bands]
     cog_tiles.encode(pyramid, planes, job.description, local=job.is_local)
     return partial(cog_tiles.join, pyramid, tags)
 
 
 def _plane(variable: xr.Variable, band: FlatBand) -> cog_tiles.Plane:
-    source = source_of(variable.data) or _Computed(variable)
     axes = variable.get_axis_num(band.variable.dims)
-    return cog_tiles.Plane(source, axes, band.index, band.part)
-
-
-class _Computed(Source):
-    """A variable of the hidden store that has been transposed, and so has lost its source."""
-
-    def __init__(self, variable: xr.Variable) -> None:
-        self.variable, self.shape, self.dtype = variable, variable.shape, variable.dtype
-        self.token = tokenize(variable)
-
-    def read(self, region: Region) -> np.ndarray:
-        return read_variable(self.variable, region)
+    return cog_tiles.Plane(source_for(variable), axes, band.index, band.part)
 
 
 def _tags(job: Job, bands: Sequence[FlatBand], profile: dict[str, Any]) -> Directory:

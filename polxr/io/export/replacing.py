@@ -60,24 +60,25 @@ def _copy(source: Location, target: Location) -> None:
 def _copy_folder(target: Location, draft: Location, names: list[str]) -> None:
     """Object stores cannot rename, so a mark has readers refuse the folder meanwhile."""
     old, aside = target.files(), draft.with_name(f"{draft.name}-old")
-    was_whole = UNFINISHED not in old
-    in_parallel(lambda name: _copy(target / name, aside / name), old if was_whole else ())
+    kept = [] if UNFINISHED in old else list(old)
+    _copy_files(target, aside, kept)
     (target / UNFINISHED).write(b"polxr is writing this folder.\n")
     try:
-        _make_like(target, draft, names)
+        _copy_files(draft, target, names)
+        _finish_folder(target, names)
     except BaseException:
         with contextlib.suppress(Exception):  # then the mark stays, and a rerun finishes
             now = target.files()
-            kept = list(old) if was_whole else []
-            _make_like(target, aside, kept, [name for name in kept if now.get(name) != old[name]])
+            _copy_files(aside, target, [name for name in kept if now.get(name) != old[name]])
+            _finish_folder(target, kept)
         raise
 
 
-def _make_like(
-    target: Location, source: Location, names: list[str], lacking: list[str] | None = None
-) -> None:
-    in_parallel(
-        lambda name: _copy(source / name, target / name), names if lacking is None else lacking
-    )
-    target.remove(set(target.files()) - {UNFINISHED, *names})
-    target.remove([UNFINISHED])
+def _copy_files(source: Location, target: Location, names: list[str]) -> None:
+    in_parallel(lambda name: _copy(source / name, target / name), names)
+
+
+def _finish_folder(folder: Location, names: list[str]) -> None:
+    """Delete every file but these, and the mark last."""
+    folder.remove(set(folder.files()) - {UNFINISHED, *names})
+    folder.remove([UNFINISHED])

@@ -43,10 +43,10 @@ class Job:
     """One export, once its tiles are computed or can be."""
 
     data: Data
+    """For a format that computes: from `store` if that has the tiles, or else from the sources."""
     stamp: Stamp
     compress: bool
     store: Location
-    """Holds `data`, unless its format computes that itself."""
     parts: Location
     """A folder for work of this run that a rerun can use."""
     description: str
@@ -153,7 +153,7 @@ class ExportWriter:
         self._tiles.start()
 
     def hold(self, confirm: Callable[[], None], *, is_alone: bool) -> None:
-        """`confirm` raises if the lock is lost. Alone, it need share its reading with no other."""
+        """`confirm` raises if the lock is lost. `is_alone` if the run writes no other product."""
         self.confirm, self.is_alone = confirm, is_alone
 
     def finish(self) -> None:
@@ -188,7 +188,8 @@ class ExportWriter:
     def _job(self) -> Job:
         origin = self.template.origin.record()
         with self.target.errors("write"):
-            data = reader.read(self.store) if self.needs_tiles else self.data
+            reads_store = self.form.computes and self.needs_tiles
+            data = reader.read(self.store) if reads_store else self.data
         return Job(
             data,
             {"run": self.run, "version": polxr.__version__, "origin": origin},

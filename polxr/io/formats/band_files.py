@@ -42,9 +42,8 @@ def read_mapping(paths: Mapping[str, Location], *, chunks: Chunks = None) -> xr.
     """Channels or elements from the files given for them."""
     if not paths:
         raise InputError("Give at least one channel, as in {'HH': path}.")
-    entries = in_parallel(Location.entry, paths.values())
-    if missing := [path for path, entry in zip(paths.values(), entries, strict=True) if not entry]:
-        raise MissingFileError(f"There is no file {listed(map(str, missing))}.")
+    if missing := [str(path) for path in paths.values() if path.entry() is None]:
+        raise MissingFileError(f"There is no file {listed(missing)}.")
     return from_files(paths, "the mapping given", chunks)
 
 

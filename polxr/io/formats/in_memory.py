@@ -8,6 +8,7 @@ import xarray as xr
 from polxr.core.history import history_of
 from polxr.core.intake.given import current_opening
 from polxr.core.intake.interpreting import from_variables
+from polxr.core.intake.names import units_attribute
 from polxr.core.intake.no_data import described_by
 from polxr.core.sources import Chunks, tile_shape
 from polxr.errors import InputError, listed
@@ -78,7 +79,7 @@ def _joined(arrays: Mapping[Any, Any]) -> xr.Dataset:
 def _under_any_name(channel: xr.DataArray) -> xr.DataArray:
     """With what its present name says as attributes, and without its place among other channels."""
     described = described_by(channel)
-    units = "1" if described.units == "power" else described.units
+    units = units_attribute(described.units)
     stated = {"units": units, "calibration": described.calibration}
     channel = channel.drop_vars(["pol", "polarization", "band"], errors="ignore")
     return channel.assign_attrs({key: value for key, value in stated.items() if value})

@@ -136,7 +136,7 @@ class _Files(Source):
         self.locations = tuple(dict.fromkeys(repr(file.outermost) for file in files))
         look = in_parallel if files[0].is_remote else map
         self.entries = dict(zip(files, look(Location.entry, files), strict=True))
-        for file in files if files[0].is_remote else ():
+        for file in files:
             note_file(file)
         versions = [file and (file.identity, self.entries[file]) for file in table.flat]
         self.token = tokenize(load, table.shape, repr(versions))

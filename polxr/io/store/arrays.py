@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polxr.core.sources import Region, Source, relative, shape_of
+from polxr.core.sources import Filling, Region, Source, relative
 from polxr.core.tiles import chunks_touched
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.location import Location
@@ -57,18 +57,13 @@ def chunked_source(layout: ChunkFiles, opened: Opened, token: str) -> Source:
     return (ChunkedSource if is_raw else _WholeChunks)(layout, opened, token)
 
 
-class ChunkedSource(Source):
+class ChunkedSource(Filling):
     """Uncompressed chunks on a disk, of which only the rows that are needed are read."""
 
     def __init__(self, layout: ChunkFiles, opened: Opened, token: str) -> None:
         self.layout, self.opened, self.token = layout, opened, token
         self.shape, self.dtype = layout.shape, layout.dtype.newbyteorder("=")
         self.locations = (repr(opened.store),)
-
-    def read(self, region: Region) -> np.ndarray:
-        out = np.empty(shape_of(region), self.dtype)
-        self.read_into(region, out)
-        return out
 
     def read_into(self, region: Region, out: np.ndarray) -> None:
         layout = self.layout

@@ -58,7 +58,7 @@ def _root_name(store: Location) -> str | None:
         return next((name for name in _ROOTS if (store / name).is_file()), None)
     if store.suffix.lower() != ".zarr" and not store.may_be_folder():
         return None
-    # Side by side, since a store is likely, and then all of them are needed.
+    # What is named as a store will need its listing too, so that is asked for at the same time.
     steps = [(store / ROOT).is_file, lambda: _listing(store) if store.suffix == ".zarr" else None]
     if in_parallel(lambda step: step(), steps)[0]:
         return ROOT

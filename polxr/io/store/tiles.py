@@ -25,8 +25,15 @@ from polxr.io.store.template import Template
 
 _log = logging.getLogger(__name__)
 _PAUSES = (0.2, 1.0, 4.0)  # seconds before each new attempt at a tile
-_LASTING = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EPERM, errno.EROFS}
-_LASTING.add(GAVE_UP)
+_LASTING = {
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EFBIG,
+    errno.EACCES,
+    errno.EPERM,
+    errno.EROFS,
+    GAVE_UP,
+}
 
 
 @dataclass(frozen=True)
