@@ -1,3 +1,4 @@
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -54,9 +55,13 @@ def _content(data: Any) -> str:
 
 
 def _georeferencing(data: Any) -> Iterator[tuple[str, Any]]:
+    from polxr.core.acquisition import acquisition_of
     from polxr.core.geometry import geometry_of
     from polxr.core.grid_mapping import crs_of, grid_mappings, on_map_dims
 
+    with contextlib.suppress(px.PolxrError):  # most data has none
+        found, _ = acquisition_of(data)
+        yield "orbit", f"{len(found.orbit.times)} state vectors, looking {found.look_side}"
     data = on_map_dims(data)
     for mapping in grid_mappings(data)[:1]:
         if "gcps" in data[mapping].attrs:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from affine import Affine
 
+from polxr.core.acquisition import Acquisition
 from polxr.core.grid_mapping import (
     Data,
     crs_of,
@@ -46,6 +47,7 @@ class Geometry:
     points: Sequence[ControlPoint] = ()
     coords: Mapping[str, Any] = field(default_factory=dict)
     block: tuple[int, ...] | None = None
+    acquisition: Acquisition | None = None
 
     @property
     def plane(self) -> tuple[str, str]:

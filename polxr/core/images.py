@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from polxr.core.acquisition import with_acquisition
 from polxr.core.geometry import RADAR_PLANE, Geometry, with_control_points
 from polxr.core.grid_mapping import Data, georeference
 from polxr.core.labels import CHANNELS, label_index
@@ -80,4 +81,6 @@ def _placed(data: Data, geometry: Geometry, attrs: Mapping[str, Any] | None) -> 
         return georeference(data, geometry.crs, geometry.transform)
     indices = {dim: np.arange(data.sizes[dim]) for dim in RADAR_PLANE}
     data = data.assign_coords({**indices, **geometry.coords})
+    if geometry.acquisition is not None:
+        data = with_acquisition(data, geometry.acquisition)
     return with_control_points(data, geometry) if geometry.points else data

@@ -249,3 +249,8 @@ def _kept_open(file: Snapshot) -> h5py.File:
     opened = _opened(file)
     atexit.register(opened.close)  # HDF5 would call on Python for that after Python has ended
     return opened
+
+
+def text_of(value: Any) -> str:
+    """The value of a dataset or an attribute, which h5py may give as bytes."""
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()

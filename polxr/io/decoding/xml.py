@@ -1,13 +1,20 @@
 """The XML that describes a product, read within limits and without namespaces."""
 
 import re
+from datetime import datetime
 from typing import Any
 from xml.etree import ElementTree
 
 from polxr.errors import InputError
 from polxr.io.access.folders import head
 from polxr.io.access.location import Location
-from polxr.io.decoding.text import optional_number, parse_number, parse_whole_number, read_text
+from polxr.io.decoding.text import (
+    optional_number,
+    parse_number,
+    parse_whole_number,
+    read_text,
+    utc_time,
+)
 
 MOST_BYTES, MOST_DEPTH, MOST_ELEMENTS = 64 << 20, 64, 1_000_000
 
@@ -40,6 +47,14 @@ class Node:
 
     def whole_number(self, where: str) -> int:
         return parse_whole_number(self.optional(where), self._named(where))
+
+    def whole_attribute(self, name: str) -> int:
+        return parse_whole_number(self.attribute(name), f"{self._named('.')}: its {name}")
+
+    def time(self, where: str) -> datetime:
+        if (time := utc_time(self.text(where))) is None:
+            raise InputError(f"{self.path}: {self.text(where)!r:.60} is not a time.")
+        return datetime.fromisoformat(time)
 
     def xml(self, where: str) -> str:
         """The first such element as plain XML, or nothing."""

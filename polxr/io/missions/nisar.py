@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from affine import Affine
 
+from polxr.core.acquisition import if_usable
 from polxr.core.geometry import LIGHT_SPEED, ControlPoint, Geometry, radar_coords, spread_indices
 from polxr.core.images import labelled_image
 from polxr.core.intake.band import Band
@@ -23,9 +24,10 @@ from polxr.core.sources import Chunks, Source, Stack
 from polxr.errors import InputError, listed
 from polxr.io.access.folders import only_file
 from polxr.io.access.location import Location
-from polxr.io.decoding.hdf5 import Hdf5Array, block_of, is_hdf5, open_hdf5
+from polxr.io.decoding.hdf5 import Hdf5Array, block_of, is_hdf5, open_hdf5, text_of
 from polxr.io.decoding.text import fill_value, optional_number, utc_time
 from polxr.io.missions.nisar_masks import within_mask, without_exceptions
+from polxr.io.missions.nisar_orbit import acquisition, epoch_of
 
 # Early products call the group of an RSLC "SLC".
 _IMAGES = ("RSLC/swaths", "SLC/swaths", "GSLC/grids", "GCOV/grids")
@@ -138,22 +140,18 @@ def _in_radar_geometry(
         "azimuth_spacing": spacing,
         "incidence_angle": incidence,
     }
-    return stack, replace(geometry, coords=coords), facts | _times(group.parent, times)
+    found = if_usable(lambda: acquisition(group.parent, times, ranges), path)
+    geometry = replace(geometry, coords=coords, acquisition=found)
+    return stack, geometry, facts | _times(group.parent, times)
 
 
 def _times(swaths: h5py.Group, seconds: np.ndarray) -> dict[str, Any]:
     """Of the first and last rows. A crop's identification still has those of the whole pass."""
-    epoch = _epoch(swaths)
+    epoch = epoch_of(swaths["zeroDopplerTime"])
     if epoch is None or not np.isfinite(seconds).all():
         return {}
     start, end = epoch + np.round(seconds[[0, -1]] * 1e6).astype("m8[us]")
     return {"start_time": utc_time(start), "end_time": utc_time(end)}
-
-
-def _epoch(group: h5py.Group) -> np.datetime64 | None:
-    """Each vector of times counts seconds from an instant of its own."""
-    epoch = utc_time(_text(group["zeroDopplerTime"].attrs.get("units")).partition("since")[2])
-    return np.datetime64(epoch[:-1], "us") if epoch else None
 
 
 def _geolocation(
@@ -168,7 +166,8 @@ def _geolocation(
     heights, at_times, at_ranges = (grid[name][()] for name in axes)
     if any(grid[name].shape != (len(heights), len(at_times), len(at_ranges)) for name in cubes):
         return Geometry(), None
-    if (own := _epoch(grid)) is not None and (epoch := _epoch(swaths)) is not None:
+    own, epoch = (epoch_of(group["zeroDopplerTime"]) for group in (grid, swaths))
+    if own is not None and epoch is not None:
         at_times = at_times + (own - epoch) / np.timedelta64(1, "s")
     level = int(np.abs(heights).argmin())
     x, y, incidence = (grid[name][level] for name in cubes)
@@ -243,14 +242,14 @@ def _calibration(product: h5py.Group) -> str | None:
     if product.name.endswith("GSLC"):
         return "beta0"
     name = "metadata/processingInformation/parameters/rtc/outputBackscatterNormalizationConvention"
-    stated = _text(product[name][()]) if name in product else None
+    stated = text_of(product[name][()]) if name in product else None
     return calibration_in(stated) or stated
 
 
 def _identification(group: h5py.Group) -> dict[str, Any]:
     known = group.parent.parent.parent.get("identification", {})
     mission, start, end = (
-        _text(known[name][()]) if name in known else None
+        text_of(known[name][()]) if name in known else None
         for name in ("missionId", "zeroDopplerStartTime", "zeroDopplerEndTime")
     )
     return {"platform": mission, "start_time": utc_time(start), "end_time": utc_time(end)}
@@ -264,7 +263,3 @@ def _axis(path: Location, dataset: h5py.Dataset, size: int) -> np.ndarray:
 
 def _figure(group: h5py.Group, name: str) -> float | None:
     return optional_number(group[name][()]) if name in group else None
-
-
-def _text(value: Any) -> str:
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()

@@ -6,14 +6,13 @@ SAR_CEOS opens neither. So the files are read here.
 """
 
 import re
-import struct
-from datetime import datetime, timedelta
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from dask.tokenize import tokenize
 
+from polxr.core.acquisition import if_usable
 from polxr.core.geometry import ControlPoint, Geometry, radar_coords, spread_indices
 from polxr.core.images import labelled_image
 from polxr.core.intake.samples import Scaled, ZeroFilled
@@ -26,10 +25,11 @@ from polxr.io.access.snapshots import opened
 from polxr.io.access.source_states import note_file
 from polxr.io.decoding.raw import RawImage
 from polxr.io.decoding.text import optional_number, parse_number, parse_whole_number, utc_time
+from polxr.io.missions.palsar_orbit import acquisition, field, row_time
 
 _FILE = re.compile(r"(?:img-([hv]{2})|led|vol|trl)-(alps\w+-.+|alos2\w+-.+)")
 _DESCRIPTOR_BYTES = 720
-_SUMMARY, _RADIOMETRIC = 10, 50  # types of record in the leader
+_SUMMARY, _PLATFORM, _RADIOMETRIC = 10, 30, 50  # types of record in the leader
 _LEVEL_11_DB = -32.0  # JAXA: σ⁰ = 10 log(I² + Q²) + CF − 32 dB
 _PREFIX_BYTES = 216  # as far as it is read
 # JAXA's CF for ALOS products processed before this day, by the number of the beam.
@@ -99,7 +99,7 @@ def read(
                 "To open the images without it, give calibration='none'."
             )
         factor = parse_number(
-            _field(records[_RADIOMETRIC], 20, 16), f"{leader}: the calibration factor"
+            field(records[_RADIOMETRIC], 20, 16), f"{leader}: the calibration factor"
         )
         if abs(factor) > 200:
             raise InputError(f"{leader}: a calibration factor of {factor:g} dB is not credible.")
@@ -107,18 +107,14 @@ def read(
         factors = np.array([[early.get(label, factor)] for label in paths])
         stack = Scaled(stack, 10 ** ((factors + _LEVEL_11_DB) / 20))
     attrs = {"platform": "ALOS-2" if scene.startswith("alos2") else "ALOS"}
-    geometry, facts = _geometry(next(iter(paths.values())), images[0], records.get(_SUMMARY, b""))
+    geometry, facts = _geometry(next(iter(paths.values())), images[0], records)
     attrs |= facts | {"calibration": calibration}
     return labelled_image(stack, list(paths), geometry, chunks=chunks, attrs=attrs)
 
 
-def _field(record: bytes, start: int, length: int) -> str:
-    return record[start : start + length].decode("latin-1").strip()
-
-
 def _early_factors(volume: Location | None, summary: bytes) -> dict[str, float]:
     """The calibration factors that replace the leader's, by channel."""
-    processed, beam = _field(head(volume, 120), 112, 8) if volume else "", _field(summary, 1854, 4)
+    processed, beam = field(head(volume, 120), 112, 8) if volume else "", field(summary, 1854, 4)
     if re.fullmatch(r"20\d{6}", processed) and processed < _RECALIBRATED and beam.isdecimal():
         return _EARLY_FACTORS.get(int(beam), {})
     return {}
@@ -131,7 +127,7 @@ class _Image(Source):
         descriptor = head(path, _DESCRIPTOR_BYTES)
 
         def whole(start: int, length: int, what: str) -> int:
-            return parse_whole_number(_field(descriptor, start, length), f"{path}: its {what}")
+            return parse_whole_number(field(descriptor, start, length), f"{path}: its {what}")
 
         if (whole(216, 4, "bits per sample"), whole(220, 4, "samples per pixel")) != (32, 2):
             raise InputError(f"{path} is not single-look complex. polxr needs level 1.1.")
@@ -174,8 +170,11 @@ def _records(leader: Location) -> dict[int, bytes]:
     return records
 
 
-def _geometry(path: Location, image: _Image, summary: bytes) -> tuple[Geometry, dict[str, Any]]:
+def _geometry(
+    path: Location, image: _Image, records: dict[int, bytes]
+) -> tuple[Geometry, dict[str, Any]]:
     rows, columns = image.shape
+    summary, platform = records.get(_SUMMARY, b""), records.get(_PLATFORM, b"")
     prefixes = {}
     with opened(path) as file:
         for row in spread_indices(rows):
@@ -187,23 +186,18 @@ def _geometry(path: Location, image: _Image, summary: bytes) -> tuple[Geometry, 
         degrees = np.frombuffer(prefix, ">i4", 6, 192).reshape(2, 3) / 1e6
         for column, y, x in zip((0.5, columns / 2, columns - 0.5), *degrees, strict=True):
             points += [ControlPoint(row + 0.5, column, x, y)] if x or y else []
-    down, across = (optional_number(_field(summary, start, 16)) for start in (1686, 1702))
-    coords = {}
+    down, across = (optional_number(field(summary, start, 16)) for start in (1686, 1702))
+    coords, found = {}, None
     if down and across:
         near = int.from_bytes(prefixes[0][116:120])
         coords = radar_coords(down * np.arange(rows), near + across * np.arange(columns))
-    return Geometry(points=points, coords=coords), {
-        "wavelength": optional_number(_field(summary, 500, 16)),
+        ranges = near, near + across * (columns - 1)
+        found = if_usable(lambda: acquisition(summary, platform, prefixes, ranges), path)
+    return Geometry(points=points, coords=coords, acquisition=found), {
+        "wavelength": optional_number(field(summary, 500, 16)),
         "azimuth_spacing": down,
         "range_spacing": across,
-        "incidence_angle": optional_number(_field(summary, 484, 8)),
-        "start_time": _time(prefixes[0]),
-        "end_time": _time(prefixes[rows - 1]),
+        "incidence_angle": optional_number(field(summary, 484, 8)),
+        "start_time": utc_time(row_time(prefixes[0])),
+        "end_time": utc_time(row_time(prefixes[rows - 1])),
     }
-
-
-def _time(prefix: bytes) -> str | None:
-    year, day, milliseconds = struct.unpack_from(">3I", prefix, 36)
-    if not (2000 < year < 2200 and 0 < day <= 366):
-        return None
-    return utc_time(datetime(year, 1, 1) + timedelta(day - 1, milliseconds=milliseconds))

@@ -12,12 +12,14 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from polxr.core.acquisition import Acquisition, if_usable
 from polxr.core.geometry import LIGHT_SPEED, Geometry, radar_coords
 from polxr.core.images import labelled_image
 from polxr.core.intake.band import Band
 from polxr.core.intake.bands import stacked
 from polxr.core.intake.samples import Scaled, ZeroFilled, combined
 from polxr.core.labels import CHANNELS
+from polxr.core.orbit import Orbit
 from polxr.core.sources import Chunks, Source
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.folders import children, members
@@ -73,7 +75,8 @@ def read(
     coords, attrs = _radar_grid(product, tags, rows, columns)
     block = next(iter(tiffs.values())).geometry.block
     attrs = _acquisition(product, tags) | attrs | {"calibration": calibration}
-    geometry = Geometry(points=points, coords=coords, block=block)
+    found = if_usable(lambda: _orbit_and_timing(product, coords["range"][1]), path)
+    geometry = Geometry(points=points, coords=coords, block=block, acquisition=found)
     return labelled_image(stack, list(tiffs), geometry, chunks=chunks, attrs=attrs)
 
 
@@ -188,3 +191,20 @@ def _acquisition(product: Node, tags: Mapping[str, str]) -> dict[str, Any]:
         "wavelength": LIGHT_SPEED / frequency if frequency else None,
         **dict(zip(("start_time", "end_time"), times, strict=False)),
     }
+
+
+def _orbit_and_timing(product: Node, ranges: np.ndarray) -> Acquisition | None:
+    """The "first" line is the image's top row, which is the latest if the image is flipped."""
+    vectors = product.all("sourceAttributes/orbitAndAttitude/orbitInformation/stateVector")
+    if not vectors:
+        return None
+    where = "imageGenerationParameters/sarProcessingInformation/zeroDopplerTime"
+    first, last = (product.time(f"{where}{end}Line") for end in ("First", "Last"))
+    orbit = Orbit.checked(
+        [(vector.time("timeStamp") - first).total_seconds() for vector in vectors],
+        [[vector.number(f"{axis}Position") for axis in "xyz"] for vector in vectors],
+        [[vector.number(f"{axis}Velocity") for axis in "xyz"] for vector in vectors],
+    )
+    side = product.text("sourceAttributes/radarParameters/antennaPointing").lower()
+    times = 0.0, (last - first).total_seconds()
+    return Acquisition(orbit, str(utc_time(first)), side, times, (ranges[0], ranges[-1]))

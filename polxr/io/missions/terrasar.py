@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from polxr.core.acquisition import if_usable
 from polxr.core.geometry import LIGHT_SPEED, ControlPoint, Geometry, radar_coords, spread_indices
 from polxr.core.images import labelled_image
 from polxr.core.intake.samples import Scaled
@@ -22,6 +23,7 @@ from polxr.io.access.location import Location
 from polxr.io.decoding.text import utc_time
 from polxr.io.decoding.xml import Node, mentions, read_xml
 from polxr.io.missions.terrasar_cosar import Cosar, is_cosar
+from polxr.io.missions.terrasar_orbit import acquisition
 
 _SCENE = "productInfo/sceneInfo"
 _RASTER = "productInfo/imageDataInfo/imageRaster"
@@ -77,8 +79,13 @@ def read(
         down * np.arange(shape[0]), near + across * np.arange(shape[1]), incidence
     )
     attrs = _acquisition(product) | {"azimuth_spacing": down, "range_spacing": across}
+    reference = _reference(product)
+    duration = timing.down * (shape[0] - 1)
+    delays = timing.near, timing.near + timing.across * (shape[1] - 1)
+    found = if_usable(lambda: acquisition(product, reference, timing.start, duration, delays), path)
+    points = _points(product, reference, timing)
     # Rows are read whole, since each starts with its valid span.
-    geometry = Geometry(points=_points(product, timing), coords=coords, block=(1, shape[1]))
+    geometry = Geometry(points=points, coords=coords, block=(1, shape[1]), acquisition=found)
     attrs["calibration"] = calibration
     return labelled_image(stack, labels, geometry, chunks=chunks, attrs=attrs)
 
@@ -107,7 +114,7 @@ class _Timing:
     """
 
     def __init__(self, product: Node) -> None:
-        self.start = _time(product, f"{_SCENE}/start/timeUTC")
+        self.start = product.time(f"{_SCENE}/start/timeUTC")
         self.near = product.number(f"{_SCENE}/rangeTime/firstPixel")
         # The spacing "of rows" is that of the samples within one.
         self.down, self.across = (
@@ -117,10 +124,10 @@ class _Timing:
             raise InputError(f"{product.path} must have a positive rowSpacing and columnSpacing.")
 
     def of_scene_point(self, point: Node) -> tuple[float, float]:
-        return self._pixel(_time(point, "azimuthTimeUTC"), 0, point.number("rangeTime"))
+        return self._pixel(point.time("azimuthTimeUTC"), 0, point.number("rangeTime"))
 
     def of_grid_point(self, point: Node, grid: Node) -> tuple[float, float]:
-        time = _time(grid, "gridReferenceTime/tReferenceTimeUTC")
+        time = grid.time("gridReferenceTime/tReferenceTimeUTC")
         delay = grid.number("gridReferenceTime/tauReferenceTime") + point.number("tau")
         return self._pixel(time, point.number("t"), delay)
 
@@ -128,12 +135,6 @@ class _Timing:
         row = ((time - self.start).total_seconds() + seconds_later) / self.down
         # Times are in whole microseconds, which are a few thousandths of a row.
         return round(row + 0.5, 2), round((delay - self.near) / self.across + 0.5, 2)
-
-
-def _time(node: Node, where: str) -> datetime:
-    if (time := utc_time(node.text(where))) is None:
-        raise InputError(f"{node.path}: {node.text(where)!r:.60} is not a time.")
-    return datetime.fromisoformat(time)
 
 
 def _scene_points(product: Node) -> list[Node]:
@@ -152,9 +153,9 @@ def _incidence(product: Node, timing: _Timing, columns: int) -> np.ndarray:
     return np.interp(np.arange(columns), places, [np.mean(angles[place]) for place in places])
 
 
-def _points(product: Node, timing: _Timing) -> list[ControlPoint]:
+def _points(product: Node, reference: Node | None, timing: _Timing) -> list[ControlPoint]:
     """Of the geolocation grid, or else the corners and centre."""
-    places = _grid_points(product, timing) or [
+    places = _grid_points(reference, timing) or [
         (point, timing.of_scene_point(point)) for point in _scene_points(product)
     ]
     average = product.optional_number(f"{_SCENE}/sceneAverageHeight") or 0.0
@@ -169,10 +170,15 @@ def _points(product: Node, timing: _Timing) -> list[ControlPoint]:
     ]
 
 
-def _grid_points(product: Node, timing: _Timing) -> list[tuple[Node, tuple[float, float]]]:
+def _reference(product: Node) -> Node | None:
+    """The annotation with the geolocation grid and the delays in the atmosphere."""
     named = product.all("productComponents/annotation[type='GEOREF']")
     path = member(product.path.parent, _file_name(named[0]) if named else "ANNOTATION/GEOREF.xml")
-    grids = read_xml(path).all("geolocationGrid") if path else []
+    return read_xml(path) if path else None
+
+
+def _grid_points(reference: Node | None, timing: _Timing) -> list[tuple[Node, tuple[float, float]]]:
+    grids = reference.all("geolocationGrid") if reference else []
     points = grids[0].all("gridPoint") if grids else []
     for axis in ("iaz", "irg"):  # a scene has thousands, and a GeoTIFF holds only 10,922
         lines = list(dict.fromkeys(point.attribute(axis) for point in points))

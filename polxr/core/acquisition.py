@@ -1,0 +1,99 @@
+"""The orbit and timing of an image in radar geometry, and how they travel with it.
+
+They are kept as JSON on the scalar coordinate ``orbit``, which says what time and what slant range
+the first and last ``azimuth`` and ``range`` of the product stand for. Crops and looks change those
+two coordinates and leave the record true. Its value is always 0, so that xarray sees no conflict
+between scenes that a user has co-registered.
+"""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.intake.findings import assume
+from polxr.core.orbit import Orbit
+from polxr.errors import InputError
+
+COORDINATE = "orbit"
+_RECORD, _VERSION = "polxr_orbit", 1
+
+Ends = tuple[float, float]
+"""A value at the centre of the first pixel, and at that of the last."""
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """A whole product, focused to zero Doppler and evenly sampled in time and in slant range."""
+
+    orbit: Orbit
+    epoch: str
+    """The instant that all times count seconds from."""
+    look_side: str
+    """``left`` or ``right`` of the direction of flight."""
+    times: Ends
+    ranges: Ends
+    """Geometric distances, without any delay in the atmosphere that the product states."""
+    calibration: str | None = None
+    """What the samples are taken for if the data is not labelled."""
+
+    def __post_init__(self) -> None:
+        if self.look_side not in ("left", "right"):
+            raise InputError(f"its look side is {self.look_side!r:.40}, not left or right")
+        if not np.isfinite([*self.times, *self.ranges]).all() or min(self.ranges) <= 0:
+            raise InputError("its times or its slant ranges are not usable numbers")
+
+
+def if_usable(read: Callable[[], Acquisition | None], where: object) -> Acquisition | None:
+    """What a reader finds. A damaged orbit gets a warning, since the image is good without it."""
+    try:
+        return read()
+    except InputError as error:
+        assume(f"{where} cannot be geocoded: {str(error).rstrip('.')}.", warn=True)
+        return None
+
+
+def with_acquisition(data: Any, acquisition: Acquisition) -> Any:
+    """A whole product, which has its ``azimuth`` and ``range``, with the record of its orbit."""
+    orbit = acquisition.orbit.around(min(acquisition.times), max(acquisition.times))
+    record = {
+        "format": _VERSION,
+        "epoch": acquisition.epoch,
+        "look_side": acquisition.look_side,
+        "calibration": acquisition.calibration,
+        "azimuth": data["azimuth"].values[[0, -1]].tolist(),
+        "time": list(map(float, acquisition.times)),
+        "range": data["range"].values[[0, -1]].tolist(),
+        "slant_range": list(map(float, acquisition.ranges)),
+        "state_vectors": np.column_stack([orbit.times, orbit.positions, orbit.velocities]).tolist(),
+    }
+    attrs = {"long_name": "orbit and timing", _RECORD: json.dumps(record)}
+    return data.assign_coords({COORDINATE: xr.Variable((), 0, attrs)})
+
+
+def acquisition_of(data: Any) -> tuple[Acquisition, dict[str, Ends]]:
+    """The record that `data` carries, and the ends that its product had in each dimension."""
+    coord = data.coords.variables.get(COORDINATE)
+    if coord is None or _RECORD not in coord.attrs:
+        raise InputError(
+            "The data has no orbit, so its place on the ground is unknown. px.open finds one in "
+            "a NISAR RSLC and in SLCs of RADARSAT-2, TerraSAR-X and PALSAR (CEOS). It then stays "
+            f"in the coordinate {COORDINATE!r}, and in whatever polxr writes."
+        )
+    try:
+        record = json.loads(coord.attrs[_RECORD])
+        if record["format"] != _VERSION:
+            raise InputError("it was written by a newer polxr")
+        vectors = np.array(record["state_vectors"], float)
+        orbit = Orbit.checked(vectors[:, 0], vectors[:, 1:4], vectors[:, 4:])
+        keys = ("time", "slant_range", "azimuth", "range")
+        times, ranges, rows, columns = ((float(record[k][0]), float(record[k][1])) for k in keys)
+        found = Acquisition(
+            orbit, record["epoch"], record["look_side"], times, ranges, record["calibration"]
+        )
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(f"The record of the data's orbit cannot be used: {error}.") from error
+    return found, {"azimuth": rows, "range": columns}

@@ -1,0 +1,44 @@
+"""The orbit of a TerraSAR-X product, and the corrections to its timing."""
+
+from datetime import datetime
+
+import numpy as np
+
+from polxr.core.acquisition import Acquisition, Ends
+from polxr.core.geometry import LIGHT_SPEED
+from polxr.core.orbit import Orbit
+from polxr.io.decoding.text import utc_time
+from polxr.io.decoding.xml import Node
+
+
+def acquisition(
+    product: Node, reference: Node | None, start: datetime, duration: float, delays: Ends
+) -> Acquisition | None:
+    """`reference` is GEOREF.xml, and `delays` are the annotated ones of the first and last column.
+
+    DLR annotates the times that were measured. The geometric ones are less by the delays in the
+    atmosphere, about 2 m of range, and by a shift in azimuth.
+    """
+    if not (vectors := product.all("platform/orbit/stateVec")):
+        return None
+    orbit = Orbit.checked(
+        [(vector.time("timeUTC") - start).total_seconds() for vector in vectors],
+        *(
+            [[v.number(f"{part}{axis}") for axis in "XYZ"] for v in vectors]
+            for part in ("pos", "vel")
+        ),
+    )
+    shift = _effect(reference, "azimuthShift", sum(delays) / 2)
+    near, far = ((tau - _effect(reference, "rangeDelay", tau)) * LIGHT_SPEED / 2 for tau in delays)
+    side = product.text("productInfo/acquisitionInfo/lookDirection").lower()
+    return Acquisition(orbit, str(utc_time(start)), side, (-shift, duration - shift), (near, far))
+
+
+def _effect(reference: Node | None, name: str, delay: float) -> float:
+    """The sum of all the polynomials of this name, in seconds."""
+    total = np.float64(0)
+    for model in reference.all(f"signalPropagationEffects/{name}") if reference else ():
+        offset = np.float64(delay - model.number("referencePoint"))
+        for term in model.all("coefficient"):
+            total += term.number(".") * offset ** term.whole_attribute("exponent")
+    return float(total)

@@ -1,0 +1,1 @@
+"""Kernels that relate radar geometry to the ground."""
