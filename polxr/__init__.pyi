@@ -6,7 +6,10 @@ from . import polinsar as polinsar
 from . import simulate as simulate
 from . import ufuncs as ufuncs
 from .errors import PolxrError as PolxrError
+from .geo.geocoding import geocode as geocode
+from .geo.locating import locate as locate
 from .geo.mosaic import mosaic as mosaic
+from .geo.terrain import terrain as terrain
 from .io.opening import open as open
 from .io.writing import write as write
 from .methods.bases import rotate as rotate

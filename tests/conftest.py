@@ -11,6 +11,8 @@ os.environ.update(
     AWS_SECRET_ACCESS_KEY="testing",
     AWS_EC2_METADATA_DISABLED="true",
     CPL_AWS_AUTODETECT_EC2="NO",
+    PROJ_NETWORK="OFF",
+    PROJ_USER_WRITABLE_DIRECTORY=os.devnull,  # so that no geoid is installed
     NETRC=os.devnull,
     MPLBACKEND="Agg",
 )

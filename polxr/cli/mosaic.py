@@ -14,7 +14,7 @@ from polxr.cli.scene import Scene
 @click.option(
     "--resolution", type=float, help="Pixel size, in the CRS's unit.  [default: the first scene's]"
 )
-@click.option("--bounds", type=float, nargs=4, metavar="LEFT BOTTOM RIGHT TOP", help="In the CRS.")
+@options.bounds
 @click.option(
     "--overlap",
     type=click.Choice(["auto", "mean", "first", "last"]),

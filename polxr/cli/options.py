@@ -99,6 +99,9 @@ calibrate = click.option(
 looks = click.option(
     "--looks", type=Sizes(), help="Average in blocks first: 4x1 is rows by columns."
 )
+bounds = click.option(
+    "--bounds", type=float, nargs=4, metavar="LEFT BOTTOM RIGHT TOP", help="In the CRS."
+)
 writing = _together(
     click.option("--png", type=click.Path(dir_okay=False), help="Also save a picture."),
     click.option("--compress", is_flag=True, help="Compress the target, without loss."),

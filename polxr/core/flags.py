@@ -14,7 +14,7 @@ def as_class_map(
 ) -> xr.DataArray:
     """`classes` as the quantity `key`, with a name for each number. A list names 1, 2, …"""
     names = names if isinstance(names, Mapping) else dict(enumerate(names, 1))
-    return classes.rename("classes").assign_attrs(_flags(classes, key, names))
+    return classes.rename("classes").assign_attrs(flags_of(classes.dtype, key, names))
 
 
 def class_names(classes: xr.DataArray) -> dict[int, str]:
@@ -28,13 +28,13 @@ def class_names(classes: xr.DataArray) -> dict[int, str]:
 def with_helix_sense(result: xr.Dataset) -> xr.Dataset:
     """Describe ``helix_sense``, in place. Its flags also say that it must not be averaged."""
     sense, names = result["helix_sense"], {-1: "left", 0: "none", 1: "right"}
-    sense.variable.attrs.update(_flags(sense, "helix_sense", names))
+    sense.variable.attrs.update(flags_of(sense.dtype, "helix_sense", names))
     return result
 
 
-def _flags(array: xr.DataArray, key: str, names: Mapping[int, str]) -> dict[str, Any]:
+def flags_of(dtype: np.dtype, key: str, names: Mapping[int, str]) -> dict[str, Any]:
     return {
         **attrs_of(key),
-        "flag_values": np.array(list(names), array.dtype),  # CF asks for the variable's own type
+        "flag_values": np.array(list(names), dtype),  # CF asks for the variable's own type
         "flag_meanings": " ".join(names.values()),
     }

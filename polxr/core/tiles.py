@@ -4,6 +4,7 @@ import itertools
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -17,6 +18,7 @@ from polxr.core.sources import (
     Region,
     Source,
     current_margins,
+    is_within,
     lazy,
     locations_of,
     relative,
@@ -129,7 +131,11 @@ def map_tiles(tiling: Tiling, *arrays: Any, name: str) -> Any:
     ]
     name = f"{name}-{tokenize(tiling, [array.name for array in aligned])}"
     if not pointwise:
-        return _from_neighbours(tiling, aligned, chunks, name)
+        window_of = partial(tiling.needs, sizes=tiling.grid(aligned[0].shape))
+        axes, dtype = len(tiling.reach), tiling.dtype
+        return from_windows(
+            tiling.apply, aligned, window_of, chunks, axes=axes, dtype=dtype, name=name
+        )
     result = _chunk_by_chunk(tiling, aligned, name)
     return remember(result, mapped) if mapped else result
 
@@ -170,30 +176,58 @@ def _on_whole_axes(function: Callable[..., np.ndarray], *blocks: Any) -> np.ndar
     return function(*unwrapped)
 
 
-def _from_neighbours(
-    tiling: Tiling, arrays: list[Any], chunks: tuple[tuple[int, ...], ...], name: str
+def as_dask(array: Any) -> da.Array:
+    return array if isinstance(array, da.Array) else da.from_array(array, "16MiB")
+
+
+def from_windows(
+    function: Callable[..., np.ndarray],
+    arrays: Sequence[da.Array],
+    window_of: Callable[[Region], Region | None],
+    chunks: tuple[tuple[int, ...], ...],
+    *,
+    axes: int,
+    dtype: np.dtype,
+    name: str,
 ) -> da.Array:
-    """Build each tile's input from pieces of the chunks that it touches, however thin they are."""
-    edges = [_edges(sizes) for sizes in tiling.grid(arrays[0].chunks)]
+    """An array whose every tile is ``function(tile, window, *blocks)``, on the last so many `axes`.
+
+    A block is the window of one array, joined from pieces of its chunks, however thin they are.
+    Other axes must each be one chunk. A tile whose window is None gets no blocks.
+    """
+    edges = [[_edges(sizes) for sizes in array.chunks[array.ndim - axes :]] for array in arrays]
     graph: dict[Any, Task] = {}
-    for index, tile in tiles_of(tiling.grid(chunks)):
-        needed = tiling.needs(tile, tiling.grid(arrays[0].shape))
-        pieces = [_pieces(part, axis) for part, axis in zip(needed, edges, strict=True)]
-        blocks = []
-        for array in arrays:
+    for index, tile in tiles_of(chunks[len(chunks) - axes :]):
+        window, blocks = window_of(tile), []
+        for array, own_edges in zip(arrays, edges, strict=True) if window else ():
+            pieces = [_pieces(*pair) for pair in zip(window or (), own_edges, strict=True)]
             references = []
             for piece in itertools.product(*pieces):
                 position, cut = zip(*piece, strict=True)
-                key: Any = (array.name, *(0 for _ in tiling.before_grid(array.shape)), *position)
+                key: Any = (array.name, *(0,) * (array.ndim - axes), *position)
                 if any(part != slice(None) for part in cut):
                     chunk, key = TaskRef(key), (f"halo-{name}", len(graph))
                     graph[key] = Task(key, _cut, chunk, (..., *cut))
                 references.append(TaskRef(key))
             blocks.append(Task(None, _join, List(*references), [len(axis) for axis in pieces]))
-        key = (name, *(0 for _ in tiling.leading), *index)
-        graph[key] = Task(key, tiling.apply, tile, needed, *blocks)
-    layers = HighLevelGraph.from_collections(name, graph, dependencies=arrays)
-    return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), tiling.dtype))
+        key = (name, *(0,) * (len(chunks) - axes), *index)
+        graph[key] = Task(key, function, tile, window, *blocks)
+    needed: list[Any] = list(arrays)
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=needed)
+    return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+class Held(Source):
+    """The window of an array that Dask has handed to a task."""
+
+    def __init__(self, block: np.ndarray, window: Region) -> None:
+        self.block, self.window = np.asarray(block), window
+        self.shape, self.token = tuple(part.stop for part in window), f"held-{id(self)}"
+
+    def read(self, region: Region) -> np.ndarray:
+        if not is_within(region, self.window):
+            raise RuntimeError(f"{region} of a scene is needed, but {self.window} was foreseen")
+        return self.block[relative(region, self.window)]
 
 
 def tiles_of(chunks: Sequence[Sequence[int]]) -> list[tuple[tuple[int, ...], Region]]:

@@ -35,7 +35,7 @@ def check_alike(scenes: Sequence[Any]) -> None:
                     "first, as px.coherency does for matrices."
                 )
     _check_stated("channels", [", ".join(channels_of(scene) or []) or None for scene in scenes])
-    _check_stated("calibration", [_calibration_of(scene) for scene in scenes])
+    _check_stated("calibration", [stated_calibration(scene) for scene in scenes])
 
 
 def _check_stated(option: str, values: Sequence[str | None]) -> None:
@@ -56,7 +56,7 @@ def _check_stated(option: str, values: Sequence[str | None]) -> None:
         )
 
 
-def _calibration_of(scene: Any) -> str | None:
+def stated_calibration(scene: Any) -> str | None:
     """The scene's own, or else those of its variables."""
     arrays = variables_of(scene).values()
     stated = [item.attrs.get("calibration") for item in (scene, *arrays)]

@@ -24,7 +24,7 @@ from polxr.core.sources import (
     source_of,
     whole,
 )
-from polxr.core.tiles import tiles_of
+from polxr.core.tiles import Held, as_dask, tiles_of
 from polxr.geo.grid import Placement
 from polxr.geo.resampling import Patch, Resampling, resampled
 
@@ -162,7 +162,7 @@ def blended(blend: Blend, layers: Sequence[Layer], chunks: tuple[int, ...]) -> d
         sourced = [replace(layer, array=source_of(layer.array)) for layer in layers]
         return lazy(Mosaic(blend, sourced), chunks, "mosaic")
 
-    arrays = [_as_dask(layer.array) for layer in layers]
+    arrays = [as_dask(layer.array) for layer in layers]
     name = f"mosaic-{tokenize(_token(blend, layers, [array.name for array in arrays]), chunks)}"
     sizes = da.core.normalize_chunks(chunks, blend.shape)
     footprints, graph, inputs = _footprints(layers), {}, []
@@ -184,27 +184,9 @@ def blended(blend: Blend, layers: Sequence[Layer], chunks: tuple[int, ...]) -> d
     return da.Array(layered, name, sizes, meta=np.empty((0,) * len(sizes), blend.dtype))
 
 
-def _as_dask(array: Any) -> da.Array:
-    return array if isinstance(array, da.Array) else da.from_array(array, "16MiB")
-
-
 def _from_blocks(
     blend: Blend, layers: list[Layer], windows: list[Region], region: Region, blocks: list[Any]
 ) -> np.ndarray:
     parts = zip(layers, windows, blocks, strict=True)
-    held = [replace(layer, array=_Held(block, window)) for layer, window, block in parts]
+    held = [replace(layer, array=Held(block, window)) for layer, window, block in parts]
     return _blended(blend, held, region, None)
-
-
-class _Held(Source):
-    """The part of a scene that Dask has handed to a task."""
-
-    token = "held"
-
-    def __init__(self, block: np.ndarray, window: Region) -> None:
-        self.block, self.window = np.asarray(block), window
-
-    def read(self, region: Region) -> np.ndarray:
-        if _common(region, self.window) != region:
-            raise RuntimeError(f"{region} of a scene is needed, but {self.window} was foreseen")
-        return self.block[relative(region, self.window)]

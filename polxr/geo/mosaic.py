@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from polxr.core.grid_mapping import (
-    georeference,
     grid_mappings,
     in_crs_units,
     link_grid_mapping,
@@ -22,7 +21,14 @@ from polxr.core.sources import Chunks, tile_shape
 from polxr.errors import InputError
 from polxr.geo import alike
 from polxr.geo.blending import Blend, Layer, blended
-from polxr.geo.grid import Grid, Placement, grid_of, target_grid
+from polxr.geo.grid import (
+    Placement,
+    checked_bounds,
+    checked_resolution,
+    coordinates_of,
+    grid_of,
+    target_grid,
+)
 from polxr.geo.resampling import Resampling
 
 Data = xr.DataArray | xr.Dataset
@@ -55,10 +61,10 @@ def mosaic(
     scenes = [in_crs_units(on_map_dims(understood(scene, keep_integers=True))) for scene in given]
     _check_choice("overlap", overlap, Overlap)
     _check_choice("resampling", resampling, Resampling)
-    grids = [grid_of(scene, number) for number, scene in enumerate(scenes, 1)]
+    grids = [grid_of(scene, f"Scene {number}") for number, scene in enumerate(scenes, 1)]
     scenes = _images(scenes)
     _check_content(scenes, overlap, resampling)
-    target = target_grid(grids, crs, _resolution(resolution), _bounds(bounds))
+    target = target_grid(grids, crs, checked_resolution(resolution), checked_bounds(bounds))
     placements = [Placement(grid, target) for grid in grids]
     if not any(all(part.start < part.stop for part in each.footprint) for each in placements):
         raise InputError(f"No scene lies within bounds={bounds}, which are in the mosaic's CRS.")
@@ -79,7 +85,7 @@ def _revision(scenes: Sequence[Any], overlap: Overlap) -> int:
 
 def on_one_grid(scenes: Sequence[Data]) -> list[Any]:
     """Each scene by itself on the grid that their mosaic would have, with labels in one order."""
-    grids = [grid_of(scene, number) for number, scene in enumerate(scenes, 1)]
+    grids = [grid_of(scene, f"Scene {number}") for number, scene in enumerate(scenes, 1)]
     scenes, target = _images(scenes), target_grid(grids, None, None, None)
     placements = [Placement(grid, target) for grid in grids]
     coords = _coordinates(scenes, placements)
@@ -106,28 +112,6 @@ def _listed(scenes: Any) -> list[Any]:
 def _check_choice(name: str, value: Any, choices: Any) -> None:
     if value not in get_args(choices):
         raise InputError(f"{name} must be one of {', '.join(get_args(choices))}, not {value!r}.")
-
-
-def _numbers(value: Any, count: int) -> Any:
-    try:
-        numbers = np.broadcast_to(np.asarray(value, float), count)
-    except (TypeError, ValueError):
-        return None
-    return tuple(numbers.tolist()) if np.isfinite(numbers).all() else None
-
-
-def _resolution(resolution: Any) -> Any:
-    pair = None if resolution is None else _numbers(resolution, 2)
-    if resolution is not None and (pair is None or min(pair) <= 0):
-        raise InputError(f"resolution must be a positive number or two, not {resolution!r}.")
-    return pair
-
-
-def _bounds(bounds: Any) -> Any:
-    box = None if bounds is None else _numbers(bounds, 4)
-    if bounds is not None and (box is None or box[0] >= box[2] or box[1] >= box[3]):
-        raise InputError(f"bounds must be (left, bottom, right, top), not {bounds!r}.")
-    return box
 
 
 def _images(scenes: Sequence[Any]) -> list[Any]:
@@ -158,7 +142,7 @@ def _check_content(scenes: Sequence[Any], overlap: Overlap, resampling: Resampli
 
 def _coordinates(scenes: Sequence[Any], placements: Sequence[Placement]) -> dict[Hashable, Any]:
     target, first = placements[0].target, scenes[0]
-    coords = dict(_blank(target).coords.variables)
+    coords = coordinates_of(target)
     # A scene's own figures where its pixels are the mosaic's: xarray aligns on the last bit.
     for axis, dim in enumerate("yx"):
         centres = coords[dim].values.copy()
@@ -175,11 +159,6 @@ def _coordinates(scenes: Sequence[Any], placements: Sequence[Placement]) -> dict
         if coord.ndim or all(coord.equals(scene.coords.variables.get(name)) for scene in scenes):
             coords[name] = coord
     return coords
-
-
-def _blank(grid: Grid) -> xr.DataArray:
-    empty = xr.DataArray(np.broadcast_to(False, grid.shape), dims=("y", "x"))
-    return georeference(empty, grid.crs, grid.transform)
 
 
 def _combined(

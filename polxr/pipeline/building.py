@@ -68,7 +68,7 @@ class Builder:
 
     def _applied(self, steps: Sequence[Step], data: Any, scene: Scene | None) -> Any:
         for self.step in steps:
-            data = self.step.apply(data, partial(self._argument, scene))
+            data = self.step.apply(data, partial(self._argument, scene), self.pipeline.paths, scene)
             self.stages.append(data)
         return data
 

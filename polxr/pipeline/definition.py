@@ -139,6 +139,9 @@ def _read(pipeline: Pipeline) -> Iterator[Location]:
             yield from scene.locations
             for text in (text for step in steps for text in step.arrays.values()):
                 yield pipeline.paths.locate(text, scene)
+            for step in steps:
+                for found in step.places(pipeline.paths, scene).values():
+                    yield from found
 
 
 def _lineage(place: Location) -> list[str]:

@@ -50,7 +50,8 @@ def _step(pipeline: Pipeline, step: Step, scene: Scene | None) -> list[Any]:
         if name not in defaults or value != defaults[name]
     }
     arrays = {name: repr(pipeline.paths.locate(text, scene)) for name, text in step.arrays.items()}
-    return [step.method.name, options | arrays]
+    files = {name: repr(found) for name, found in step.places(pipeline.paths, scene).items()}
+    return [step.method.name, options | arrays | files]
 
 
 def _canonical(value: Any) -> Any:

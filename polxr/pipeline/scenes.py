@@ -56,6 +56,18 @@ class Paths:
     def locate(self, text: str, scene: Scene | None = None) -> Location:
         return Location.of(self._absolute(text, scene), self.storage_options)
 
+    def locate_all(self, text: str, scene: Scene | None, node: Node) -> list[Location]:
+        """One place, or all that match a pattern."""
+        if not self.is_pattern(text):
+            return [self.locate(text, scene)]
+        return [self.locate(match) for match in self._expanded(text, node)]
+
+    def _expanded(self, text: str, node: Node) -> list[str]:
+        matches = self._matches(text) if self.is_pattern(text) else [text]
+        if not matches:
+            raise node.error(f"nothing matches {redacted(self._absolute(text))}.")
+        return matches
+
     def _absolute(self, text: str, scene: Scene | None = None) -> str:
         local = "://" not in text
         _check_encodable(text)
@@ -76,10 +88,7 @@ class Paths:
             name, parent = self._names(next(iter(keys.source.values())))
             yield Scene(channels, keys.name or name, parent, time)
             return
-        matches = self._matches(keys.source) if self.is_pattern(keys.source) else [keys.source]
-        if not matches:
-            raise node.error(f"nothing matches {redacted(self._absolute(keys.source))}.")
-        for match in matches:
+        for match in self._expanded(keys.source, node):
             name, parent = self._names(match)
             yield Scene(self.locate(match), keys.name or name, parent, time)
 

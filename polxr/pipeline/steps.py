@@ -15,9 +15,14 @@ import xarray as xr
 from polxr.core.declaration import Method, all_methods, find_method, takes_array
 from polxr.core.history import states_behind, with_states
 from polxr.errors import InputError, PolxrError, suggestion
+from polxr.geo.geocoding import geocode
 from polxr.geo.mosaic import REVISION as MOSAIC_REVISION
 from polxr.geo.mosaic import mosaic
-from polxr.pipeline.scenes import check_placeholders
+from polxr.geo.projection.geoid import GEOIDS
+from polxr.geo.projection.request import REVISION as MAP_REVISION
+from polxr.geo.terrain import terrain
+from polxr.io.access.location import Location
+from polxr.pipeline.scenes import Paths, Scene, check_placeholders
 from polxr.pipeline.selection import select
 from polxr.pipeline.stack import stack
 from polxr.yaml_file import Node
@@ -27,6 +32,8 @@ _OWN = {
     "mosaic": Method(mosaic, "mosaic", accepts=None, raster=False, revision=MOSAIC_REVISION),
     "stack": Method(stack, "stack", accepts=None, raster=False, revision=1),
     "select": Method(select, "select", accepts=None, raster=False, revision=1),
+    "geocode": Method(geocode, "geocode", accepts=None, raster=False, revision=MAP_REVISION),
+    "terrain": Method(terrain, "terrain", accepts=None, raster=False, revision=MAP_REVISION),
 }
 
 
@@ -36,6 +43,8 @@ class Step:
     options: dict[str, Any]
     arrays: dict[str, str]
     """The options that name a product to open."""
+    files: dict[str, list[str]]
+    """The options that name files which the method opens itself."""
     node: Node
 
     @property
@@ -46,11 +55,15 @@ class Step:
     def __str__(self) -> str:
         return f"{self.method.name} (line {self.node.line})"
 
-    def apply(self, data: Any, open_array: Callable[[str], Any]) -> Any:
+    def apply(
+        self, data: Any, open_array: Callable[[str], Any], paths: Paths, scene: Scene | None
+    ) -> Any:
         try:
             products = {key: open_array(text) for key, text in self.arrays.items()}
             arrays = {key: self._part(key, product) for key, product in products.items()}
-            result = self.method.function(data, **self.options, **arrays)
+            places = self.places(paths, scene)
+            files = {key: found if key == "dem" else found[0] for key, found in places.items()}
+            result = self.method.function(data, **self.options, **arrays, **files)
         except PolxrError as error:
             error.args = (f"{self}: {error}",)
             raise
@@ -58,6 +71,13 @@ class Step:
             raise InputError(f"{self} gives no array, so it can be used only in Python.")
         inputs = [*(data if self.combines else [data]), *products.values()]
         return with_states(result, *map(states_behind, inputs))
+
+    def places(self, paths: Paths, scene: Scene | None) -> dict[str, list[Location]]:
+        """What each of `files` names."""
+        return {
+            key: [place for text in texts for place in paths.locate_all(text, scene, self.node)]
+            for key, texts in self.files.items()
+        }
 
     def _part(self, option: str, product: Any) -> Any:
         """Of a product with several variables, the one named like the option."""
@@ -99,15 +119,31 @@ def _read_step(node: Node, per_scene: bool) -> Step:
         required = option.default is option.empty and option.kind is not option.VAR_KEYWORD
         if required and option.name not in entries:
             raise node.error(f"{method.name} needs the option {option.name!r}.")
-    options, arrays = {}, {}
+    options, arrays, files = {}, {}, {}
     for key, entry in entries.items():
         option = _option(method, key, entry)
-        if takes_array(option) and _is_path(option, entry):
+        if _names_files(key, entry):
+            files[key] = (
+                entry.validate(list[str])
+                if isinstance(entry.content, list)
+                else [entry.validate(str)]
+            )
+            for text in files[key]:
+                check_placeholders(text, entry, per_scene=per_scene)
+        elif takes_array(option) and _is_path(option, entry):
             arrays[key] = entry.validate(str)
             check_placeholders(arrays[key], entry, per_scene=per_scene and name not in _COMBINING)
         else:
             options[key] = _value(option, entry)
-    return Step(method, options, arrays, node)
+    return Step(method, options, arrays, files, node)
+
+
+def _names_files(option: str, node: Node) -> bool:
+    """A DEM may also be a height, and a geoid a name."""
+    value = node.value()
+    if option == "geoid":
+        return isinstance(value, str) and value.lower() not in GEOIDS
+    return option == "dem" and isinstance(value, str | list)
 
 
 def _method(name: str, node: Node) -> Method:

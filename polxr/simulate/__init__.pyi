@@ -1,4 +1,5 @@
 from ._forest import forest_pair as forest_pair
+from ._mountains import mountains as mountains
 from ._scene import scene as scene
 from ._speckle import speckle as speckle
 from ._sweeps import Scatterer as Scatterer

@@ -40,12 +40,15 @@ class _Landscape(Source):
         elements, rows, columns = region
         y = np.arange(rows.start, rows.stop)[:, None] / self.shape[1]
         x = np.arange(columns.start, columns.stop)[None, :] / self.shape[2]
-        table = np.array(list(_COHERENCY.values()), self.dtype).T
-        return table[elements].take(_land_cover(y, x), axis=1)
+        return coherency_at(y, x)[elements]
+
+
+def coherency_at(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The planes of T at each position, in fractions of the scene."""
+    return np.array(list(_COHERENCY.values()), np.float32).T.take(_land_cover(y, x), axis=1)
 
 
 def _land_cover(y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The class at each position, in fractions of the scene."""
     coast = 0.3 + 0.06 * np.sin(7 * y) + 0.02 * np.sin(23 * y + 1)
     river = abs(y - 0.22 - 0.04 * np.sin(14 * x)) < 0.022 * (1.2 - x)
     town = np.hypot(x - 0.46, 0.9 * (y - 0.62)) + 0.012 * np.sin(40 * x) * np.sin(35 * y)

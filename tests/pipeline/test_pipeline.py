@@ -396,6 +396,26 @@ def test_the_mosaic_recipe(run, here, reads):
     assert "1 up to date" in run(recipe)
 
 
+def test_the_geocoding_recipe(run, here):
+    recipe, scenes = (RECIPES / "geocode.yaml").read_text(), []
+    for seed, name in enumerate(["ascending", "descending"]):
+        scene, dem = px.simulate.mountains(96, ascending=not seed, seed=seed)
+        px.write(scene, here / f"slc/{name}.zarr")
+        scenes.append(px.geocode(scene, dem, geoid="none", resolution=20))
+    px.write(dem, here / "dem.tif")
+    assert "1 tile" in run(recipe, "--dry-run")
+    run(recipe)
+    expected = px.yamaguchi(px.mosaic(scenes), window=3, model="y4r")
+    assert px.open(here / "results/map/powers.tif").equals(expected)
+    assert "1 up to date" in run(recipe)
+    px.write(dem + 1, here / "dem.tif", overwrite=True)
+    assert "dem.tif has changed" in run(recipe, exits=1)
+    assert "nothing matches" in run(recipe.replace("dem: dem.tif", "dem: tiles/*.tif"), exits=2)
+    assert "dem.tif" in run(recipe.replace("results/map/powers.tif", "dem.tif"), exits=2)
+    for dem in ("d*.tif", "[dem.tif, dem.tif]", "250"):
+        assert "1 written" in run(recipe.replace("dem: dem.tif", f"dem: {dem}"), "--overwrite")
+
+
 def test_the_seasons_recipe(run, here):
     spring, summer, autumn = (matrices((12, 16), seed) for seed in range(3))
     px.write(summer, here / "dates/a_20240715.zarr")

@@ -83,3 +83,16 @@ def test_speckle_of_any_size_is_lazy():
     for options, cause in [({"sizes": {"range": 0}}, "positive size"), ({"seed": -1}, "seed")]:
         with pytest.raises(px.PolxrError, match=cause):
             px.simulate.speckle(px.simulate.plate(), **options)
+
+
+@pytest.mark.parametrize("ascending", [True, False])
+def test_the_forest_on_the_mountains_has_one_gamma0(ascending):
+    scene, dem = px.simulate.mountains((60, 700), ascending=ascending)
+    assert scene.equals(px.simulate.mountains((60, 700), ascending=ascending, chunks=(41))[0])
+    spans = [
+        px.span(px.geocode(scene, dem, geoid="none", resolution=150, flatten=flatten))
+        for flatten in (True, False)
+    ]
+    flat, plain = (span.where(span.x > span.x.max() - 1600).compute() for span in spans)
+    assert float(flat.mean()) == pytest.approx(0.505, rel=0.02)
+    assert flat.std() / flat.mean() < 0.07 < 0.2 < plain.std() / plain.mean()

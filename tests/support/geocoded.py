@@ -41,3 +41,13 @@ def counted(data, chunks=-1):
     source = Counted(data.values)
     tile = tuple(-1 if dim in ("pol", "element") else chunks for dim in data.dims)
     return data.copy(data=lazy(source, tile)), source.reads
+
+
+def isce3_scene(real_data, name):
+    """A scene, the options that geocode it to isce3's grid, and isce3's results."""
+    folder = real_data / "geocoding" / name
+    known = dict(np.load(folder / "isce3.npz"))
+    blank = xr.DataArray(known["height"], dims=("y", "x"))
+    like = georeference(blank, f"EPSG:{known['epsg']}", Affine(*known["transform"]))
+    options = {"dem": folder / "dem.tif", "geoid": "none", "like": like}
+    return px.open(folder / "rslc.h5"), options, known

@@ -50,7 +50,7 @@ def shown_in_decibels(array: xr.DataArray) -> bool:
         return quantity.kind is Kind.POWER and not quantity.signed
     if is_backscatter(array):
         return True
-    return "power" in str(array.attrs.get("long_name")) and not _is_in_decibels(array)
+    return "power" in str(array.attrs.get("long_name")) and not is_in_decibels(array)
 
 
 def kind_of(array: xr.DataArray) -> Kind:
@@ -83,7 +83,7 @@ def _guessed_kind(array: xr.DataArray) -> Kind:
         return Kind.ANGLE
     if not units and _ANGLE_NAMES.search(f"{array.name} {long_name}"):
         return Kind.ANGLE
-    if _is_in_decibels(array):
+    if is_in_decibels(array):
         return Kind.OTHER
     if "element" in array.dims or is_backscatter(array):
         return Kind.POWER
@@ -93,7 +93,7 @@ def _guessed_kind(array: xr.DataArray) -> Kind:
     return Kind.POWER if _POWER_NAMES.search(name) else Kind.OTHER
 
 
-def _is_in_decibels(array: xr.DataArray) -> bool:
+def is_in_decibels(array: xr.DataArray) -> bool:
     return units_in(units := array.attrs.get("units")) == "dB" or str(units).lower().startswith(
         "db"
     )

@@ -132,6 +132,11 @@ QUANTITIES: dict[str, Quantity] = {
     "flat_earth": _angle("interferometric phase of the reference sphere"),
     "kz": Quantity("vertical wavenumber", Kind.OTHER, "rad/m"),
     "incidence": _angle("incidence angle"),
+    # Terrain, beside the incidence angle.
+    "local_incidence": _angle("local incidence angle"),
+    "layover_shadow": _class("layover and shadow"),
+    "looks": Quantity("radar pixels in a map pixel", Kind.OTHER),
+    "terrain.orientation": _angle("orientation angle that the slope gives"),
     # Calibration.
     "receive": _ratio("receive distortion R, in M = R S T"),
     "transmit": _ratio("transmit distortion T, in M = R S T"),

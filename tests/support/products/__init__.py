@@ -3,6 +3,7 @@
 # ruff: noqa: F401
 from products._editing import RESAVED, edit, resave, truncate
 from products._envi import ENVI_TYPES, envi_image, polsarpro_folder, s2_images
+from products._flown import palsar_of, radarsat2_of, terrasar_of
 from products._palsar import ceos_record, palsar
 from products._radarsat2 import GAINS, radarsat2, radarsat2_files
 from products._samples import (

@@ -1,0 +1,201 @@
+"""Put an image in radar geometry on a map, and flatten it for the terrain."""
+
+import logging
+import os
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.geometry import RADAR_PLANE
+from polxr.core.history import history_of
+from polxr.core.intake.interpreting import understood
+from polxr.core.intake.names import parse
+from polxr.core.intake.samples import combined
+from polxr.core.labels import CHANNELS, DUAL, QUAD, WHOLE_DIMS, Kind, labels_of, layout_of
+from polxr.core.quantities.describing import attrs_of
+from polxr.core.radar_grid import RadarGrid, dot, unit, upward
+from polxr.core.sources import Chunks
+from polxr.core.tiles import Tiling, map_tiles
+from polxr.errors import InputError, listed
+from polxr.geo.alike import stated_calibration, variables_of
+from polxr.geo.projection.averaging import Averaging, averaged
+from polxr.geo.projection.layers import layer_of
+from polxr.geo.projection.request import DemSource, Request, checked_data, on_map, requested
+from polxr.geo.terrain import turning_back
+from polxr.methods.bases import rotate
+from polxr.methods.matrices import coherency, covariance
+
+
+def geocode(
+    data: xr.DataArray | xr.Dataset,
+    dem: DemSource,
+    *,
+    crs: str | int | None = None,
+    resolution: float | tuple[float, float] | None = None,
+    bounds: tuple[float, float, float, float] | None = None,
+    like: xr.DataArray | xr.Dataset | None = None,
+    geoid: str | os.PathLike | None = None,
+    flatten: bool = True,
+    correct_orientation: bool = False,
+    chunks: Chunks = None,
+) -> Any:
+    """An image in radar geometry on a map, lazily, averaged by area and flattened for the terrain.
+
+    The DEM under the scene is read at once, for its relief. No pixel of the scene is.
+
+    Parameters
+    ----------
+    data
+        Channels, matrices, powers or the result of a method, with the orbit that `open` gave it.
+    dem
+        A raster's path or URL, a DataArray, a list of such tiles, or a height in metres.
+    crs
+        Of the map. The default is the scene's UTM zone, or beyond 84° N and 80° S a polar one.
+    resolution
+        The size of a pixel in the unit of `crs`, or (x, y). The default is 1, 2 or 5 times a power
+        of ten, and about the longer side of a radar pixel on the ground or more.
+    bounds
+        (left, bottom, right, top) in `crs`, widened to multiples of `resolution`.
+    like
+        A geocoded array whose grid to use, in place of those three.
+    geoid
+        What the DEM's heights are above: "none" for the ellipsoid, "egm96", "egm2008" or a grid
+        file. It is needed unless the DEM's CRS says, or `dem` is a height.
+    flatten
+        Divide matrices, powers and amplitudes by the illuminated area, which gives γ⁰. Ground in
+        shadow then has no data. Otherwise the calibration stays as it is.
+    correct_orientation
+        Turn quad-pol matrices back by the angle that the slope of the ground has turned them.
+    chunks
+        The size of a tile of the map, for both dimensions or by name.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        On ``y`` and ``x``, with NaN for no data. Four or three channels become T, two become C,
+        and one becomes its power. A class is the one that covers most of a pixel, and an angle is
+        that at its centre.
+    """
+    radar = checked_data("geocode", data, flatten=flatten, correct_orientation=correct_orientation)
+    source = _averageable(_understood(data))
+    if correct_orientation and not _is_quad_pol(source):
+        raise InputError("correct_orientation needs quad-pol channels or matrices.")
+    images = _images_in(source)
+    layers = tuple(layer_of(image, flatten=flatten) for image in images.values())
+    calibration = _calibration_of(source, radar)
+    is_flattened = any(layer.flattened for layer in layers)
+    to_beta0 = _to_beta0(source, radar, calibration) if is_flattened else np.empty(0, "f4")
+    request = requested(data, radar, dem, geoid, crs, resolution, bounds, like)
+
+    dtype = np.result_type(np.float32, *(np.empty(0, layer.dtype).real.dtype for layer in layers))
+    averaging = Averaging(request.projection, layers, dtype, to_beta0)
+    tile = request.tile(chunks, averaging.shape[0])
+    planes = averaged(averaging, [image.data for image in images.values()], tile)
+    variables, start = {}, 0
+    for (name, image), layer in zip(images.items(), layers, strict=True):
+        tiling = Tiling(partial(layer.decoded, start), layer.leading, layer.dtype, (0, 0))
+        values = map_tiles(tiling, planes, name="take")
+        variables[name] = xr.Variable((*image.dims[:-2], "y", "x"), values, on_map(image.attrs))
+        if layer.flattened and "calibration" in image.attrs:
+            variables[name].attrs["calibration"] = "gamma0"
+        start += layer.size
+    result = _labelled(variables, source, request)
+    if calibration is not None:
+        result.attrs["calibration"] = "gamma0" if is_flattened else calibration
+    if correct_orientation:
+        result = rotate(result, turning_back(request, tile))
+    options = {"flatten": flatten, "correct_orientation": correct_orientation}
+    return request.finished(result, "geocode", options)
+
+
+def _understood(data: Any) -> Any:
+    """A Dataset of channels or elements is one array of them. Classes stay integers."""
+    is_channels = isinstance(data, xr.Dataset) and any(map(parse, map(str, data.data_vars)))
+    return understood(
+        data, as_array=is_channels and not history_of(data), keep_integers=not is_channels
+    )
+
+
+def _averageable(data: Any) -> Any:
+    """Complex channels as matrices, or one channel as its power."""
+    if isinstance(data, xr.Dataset) or data.dtype.kind != "c" or "pol" not in data.coords:
+        return data
+    if not set(labels_of(data, "pol")) <= set(CHANNELS):
+        return data
+    kind = layout_of(data).kind
+    if kind is not Kind.SINGLE:
+        return covariance(data) if kind in DUAL else coherency(data)
+    power = combined(_power, [data.data], np.empty(0, data.dtype).real.dtype)
+    return (
+        data.copy(deep=False, data=power)
+        .rename("backscatter")
+        .assign_attrs(attrs_of("backscatter"))
+    )
+
+
+def _power(samples: np.ndarray) -> np.ndarray:
+    return np.square(samples.real) + np.square(samples.imag)
+
+
+def _is_quad_pol(data: Any) -> bool:
+    is_matrix = isinstance(data, xr.DataArray) and "element" in data.dims
+    return is_matrix and layout_of(data).kind in QUAD
+
+
+def _images_in(data: Any) -> dict[Hashable, xr.DataArray]:
+    """Each variable that covers the image, with its dimensions in the order that a layer has."""
+    variables = variables_of(data)
+    images = {
+        name: array for name, array in variables.items() if set(RADAR_PLANE) <= set(array.dims)
+    }
+    if not images:
+        raise InputError(f"The data holds no image over {' and '.join(RADAR_PLANE)}.")
+    if others := [name for name in variables if name not in images]:
+        logging.getLogger("polxr").warning(
+            "The map leaves out what is no image: %s.", listed(others)
+        )
+    return {
+        name: array.transpose(*(d for d in array.dims if d in WHOLE_DIMS), ..., *RADAR_PLANE)
+        for name, array in images.items()
+    }
+
+
+def _calibration_of(data: Any, radar: RadarGrid) -> str | None:
+    stated = stated_calibration(data)
+    return radar.acquisition.calibration if stated is None else stated
+
+
+def _to_beta0(data: Any, radar: RadarGrid, calibration: str | None) -> np.ndarray:
+    """For each column. σ⁰ and γ⁰ in radar geometry are those of level ground."""
+    if calibration == "beta0":
+        return np.ones(radar.columns.size, np.float32)
+    if calibration not in ("sigma0", "gamma0"):
+        raise InputError(
+            f"Flattening needs beta0, sigma0 or gamma0, but the data's calibration is "
+            f"{calibration or 'not stated'}. Open the product with one of those as calibration=, "
+            "or give flatten=False (--no-flatten)."
+        )
+    incidence = np.radians(_incidence_used(data, radar))
+    level = np.sin(incidence) if calibration == "sigma0" else np.tan(incidence)
+    return (1 / level).astype(np.float32)
+
+
+def _incidence_used(data: Any, radar: RadarGrid) -> np.ndarray:
+    """The reader's own angles, so that what it applied is undone exactly; else the ellipsoid's."""
+    if "incidence" in data.coords and data["incidence"].dims == ("range",):
+        return data["incidence"].values
+    plane = radar.plane(np.array([sum(radar.acquisition.times) / 2]))
+    points = plane.point(plane.across(radar.columns.at(np.arange(radar.columns.size)), 0.0), 0.0)
+    toward_radar = unit(plane.centre + plane.altitude * plane.up - points)
+    return np.degrees(np.arccos(dot(toward_radar, upward(points)).clip(-1, 1 - 1e-12)))
+
+
+def _labelled(variables: dict[Hashable, xr.Variable], like: Any, request: Request) -> Any:
+    dims = {dim for variable in variables.values() for dim in variable.dims}
+    coords = {name: c for name, c in request.coords(like).items() if set(c.dims) <= dims}
+    if isinstance(like, xr.Dataset):
+        return xr.Dataset(variables, coords, on_map(like.attrs))
+    return xr.DataArray(variables[None], coords, name=like.name)

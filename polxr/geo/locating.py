@@ -1,0 +1,81 @@
+"""Find places on the ground in an image in radar geometry."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.radar_grid import RadarGrid, cartesian
+from polxr.errors import InputError
+
+
+def locate(data: xr.DataArray | xr.Dataset, lon: Any, lat: Any, height: Any) -> xr.Dataset:
+    """The row and column at which the radar sees each point, by its range at zero Doppler.
+
+    Parameters
+    ----------
+    data
+        An image in radar geometry, with its orbit. No pixel of it is read.
+    lon, lat
+        Degrees on WGS 84: numbers, arrays or DataArrays, which broadcast.
+    height
+        Metres above the ellipsoid, not above sea level.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``row`` and ``column`` of `data` as it is now, from 0, with whole numbers at the centres of
+        pixels. They may lie outside the image. They are NaN for a point on the other side of the
+        track, below the horizon or beyond the ends of the orbit.
+    """
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        raise InputError(f"locate takes the data first, not a {type(data).__name__}.")
+    radar = RadarGrid.of(data)
+    row, column = xr.apply_ufunc(
+        partial(_pixel, radar),
+        *_labelled({"lon": lon, "lat": lat, "height": height}),
+        output_core_dims=[(), ()],
+        dask="parallelized",
+        output_dtypes=[float, float],
+        keep_attrs="drop",
+    )
+    return xr.Dataset(
+        {
+            "row": row.assign_attrs(long_name="row in the radar image"),
+            "column": column.assign_attrs(long_name="column in the radar image"),
+        }
+    )
+
+
+def _labelled(given: dict[str, Any]) -> list[xr.DataArray]:
+    """Bare arrays take the last dimensions of the others, as in NumPy."""
+    arrays = {name: v if hasattr(v, "dims") else np.asarray(v) for name, v in given.items()}
+    for name, array in arrays.items():
+        if isinstance(array, xr.Dataset) or array.dtype.kind not in "fiu":
+            raise InputError(f"{name} must be real numbers, not {given[name]!r:.60}.")
+    named = [array for array in arrays.values() if isinstance(array, xr.DataArray)]
+    bare = [array for array in arrays.values() if not isinstance(array, xr.DataArray)]
+    try:
+        like = xr.broadcast(*xr.align(*named, join="exact"))[0] if named else xr.DataArray(0)
+        shape = np.broadcast_shapes(like.shape, *(array.shape for array in bare))
+        dims = [*(f"dim_{n}" for n in range(len(shape) - like.ndim)), *like.dims]
+        return [
+            xr.DataArray(np.broadcast_to(array, shape), dims=dims)
+            if isinstance(array, np.ndarray) and array.ndim
+            else xr.DataArray(array)
+            for array in arrays.values()
+        ]
+    except ValueError as error:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise InputError(f"The coordinates do not match one another: {shapes}. {error}") from error
+
+
+def _pixel(radar: RadarGrid, lon: Any, lat: Any, height: Any) -> tuple[np.ndarray, np.ndarray]:
+    if np.any(np.abs(lat) > 90):
+        raise InputError("lat must be degrees within ±90. The order is lon, lat, height.")
+    seen = radar.sighting(cartesian((lon, lat), height))
+    # The equations hold just as well for the mirror image of the swath.
+    on_its_side = np.where(seen.across > 0, 1, np.nan)
+    row, column = radar.rows.index_of(seen.time), radar.columns.index_of(seen.slant_range)
+    return np.asarray(row * on_its_side), np.asarray(column * on_its_side)

@@ -1,0 +1,1 @@
+"""How an image in radar geometry lies on a map, given the ground. Geocoding is built on it."""

@@ -1,0 +1,247 @@
+"""A digital elevation model, however it is given, read by window."""
+
+import functools
+import glob
+import math
+import os
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from affine import Affine
+from dask.local import get_sync
+
+from polxr.core.grid_mapping import georeference, in_crs_units, on_map_dims
+from polxr.core.history import with_inputs
+from polxr.core.intake.interpreting import understood
+from polxr.core.intake.samples import combined
+from polxr.core.per_pixel import Repeated
+from polxr.core.radar_grid import transformed
+from polxr.core.sources import Source, lazy, source_of, with_margins
+from polxr.errors import InputError, MissingFileError, listed
+from polxr.geo.crs import from_wgs84, horizontal, pyproj_crs, turns
+from polxr.geo.grid import Grid, applied, grid_of
+from polxr.geo.mosaic import mosaic
+from polxr.io.access.location import Location
+from polxr.io.formats import gdal_raster
+from polxr.io.opening import open as open_product
+
+LOWEST, HIGHEST = -1000.0, 9000.0
+"""Metres. Any other height is a fill that the file does not declare."""
+NO_HALO_IS_DONE = (1 << 30, 1 << 30)
+"""Margins that keep decoded blocks in the cache, since the windows of geocoding overlap."""
+
+_NAMES = ("elevation", "height", "dem", "dsm", "dtm", "z")
+_METRES = {"m": 1.0, "ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "km": 1e3, "cm": 0.01}
+_METRES |= dict.fromkeys(("us survey foot", "ftus", "us-ft"), 1200 / 3937)
+
+
+class Box(NamedTuple):
+    """Posts from `top` and `left` up to `bottom` and `right`. It may reach beyond the DEM."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @classmethod
+    def around(cls, places: np.ndarray, margin: int) -> "Box":
+        """Of (2, ...) rows and columns, some of which may be NaN."""
+        known = places[:, np.isfinite(places).all(axis=0)]
+        if not known.size:
+            return cls(0, 0, 0, 0)
+        low, high = np.floor(known.min(axis=1)), np.floor(known.max(axis=1))
+        return cls(*(int(end) for end in (*(low - margin), *(high + margin + 1))))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return max(self.bottom - self.top, 0), max(self.right - self.left, 0)
+
+    def within(self, other: "Box") -> "Box":
+        return Box(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
+
+    def joined(self, other: "Box") -> "Box":
+        if not all(self.shape):
+            return other
+        return Box(*map(min, self[:2], other[:2]), *map(max, self[2:], other[2:]))
+
+    def region_from(self, top: int, left: int) -> tuple[slice, slice]:
+        return slice(self.top - top, self.bottom - top), slice(self.left - left, self.right - left)
+
+
+@dataclass(frozen=True)
+class Dem:
+    heights: Any
+    """A Source, or a NumPy or Dask array, whose first post is at `corner`."""
+    grid: Grid
+    """With only the horizontal part of its CRS."""
+    metres: float
+    """In the unit of its heights."""
+    near: float
+    """Longitudes are taken within half a turn of this, so that they have no jump in the scene."""
+    corner: tuple[int, int] = (0, 0)
+
+    @functools.cached_property
+    def period(self) -> int:
+        """The columns in a whole turn of longitude, if the DEM goes all the way round."""
+        if not pyproj_crs(self.grid.crs).is_geographic or self.grid.transform.b:
+            return 0
+        columns = 360 / abs(self.grid.transform.a)
+        return round(columns) if self.grid.shape[1] > columns - 0.01 else 0
+
+    @property
+    def extent(self) -> Box:
+        rows, columns = self.grid.shape
+        return Box(0, -self.period, rows, columns + self.period)
+
+    def places(self, lon: Any, lat: Any) -> np.ndarray:
+        """The row and column at each point, with whole numbers at posts."""
+        x, y = transformed(from_wgs84(self.grid.crs), lon, lat)
+        x = x + turns(x, self.grid.crs, self.near)
+        return np.array(applied(~self.grid.transform, x, y)[::-1]) - 0.5
+
+    def lon_lat(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        x, y = applied(self.grid.transform, columns + 0.5, rows + 0.5)
+        return transformed(from_wgs84(self.grid.crs), x, y, direction="INVERSE")
+
+    def read(self, box: Box) -> np.ndarray:
+        """Metres, with NaN for voids and for whatever is outside."""
+        out = np.full(box.shape, np.nan, np.float32)
+        (top, left), (rows, columns) = self.corner, self.heights.shape
+        for start in sorted({left - self.period, left, left + self.period}):
+            part = box.within(Box(top, start, top + rows, start + columns))
+            if all(part.shape):
+                out[part.region_from(*box[:2])] = _read(self.heights, part.region_from(top, start))
+        out *= self.metres
+        out[(out < LOWEST) | (out > HIGHEST)] = np.nan
+        return out
+
+    def for_workers(self, box: Box) -> "Dem":
+        """A file stays where it is. Of any other array, only `box` is kept, in memory."""
+        if isinstance(self.heights, Source):
+            return self
+        held = Repeated(self.read(box), box.shape)
+        return replace(self, heights=held, metres=1.0, corner=(box.top, box.left))
+
+
+def _read(heights: Any, region: tuple[slice, slice]) -> np.ndarray:
+    if isinstance(heights, Source):
+        with with_margins(NO_HALO_IS_DONE):
+            return heights.read(region)
+    part = heights[region]
+    # Here and now, so that a dry run can tell the grid, and no cluster is started for it.
+    return part.compute(scheduler=get_sync) if hasattr(part, "dask") else np.asarray(part)
+
+
+def dem_of(image: xr.DataArray, lon: float) -> Dem:
+    """`image` is from `as_image`, and `lon` is in the middle of the scene."""
+    grid = grid_of(image, "The DEM")
+    crs = pyproj_crs(grid.crs)
+    metres = _METRES.get(str(image.attrs.get("units")).lower(), 1.0)
+    if len(crs.axis_info) == 3:
+        metres = crs.axis_info[2].unit_conversion_factor
+    grid = replace(grid, crs=horizontal(grid.crs))
+    near = lon + float(turns(lon, grid.crs, grid.middle))
+    variable = image.variable.transpose("y", "x") if image.dims != ("y", "x") else image.variable
+    # Another library's file is left unread, behind xarray's own lazy indexing.
+    heights = source_of(variable.data) or variable.data if variable.chunks else variable
+    return Dem(heights, grid, metres, near)
+
+
+def level_image(height: float, crs: str) -> xr.DataArray:
+    """Level ground all over a projected CRS, with a post every two kilometres."""
+    if not LOWEST <= height <= HIGHEST:
+        raise InputError(f"A height is from {LOWEST:g} to {HIGHEST:g} m, not {height!r}.")
+    posts, step = 12_000, 2000.0
+    image = xr.DataArray(
+        lazy(Repeated(np.full((1, 1), height, "f4"), (posts, posts)), -1), dims=("y", "x")
+    )
+    return georeference(image, crs, Affine(step, 0, -posts * step / 2, 0, -step, posts * step / 2))
+
+
+def as_image(dem: Any) -> xr.DataArray:
+    """One image of heights on ``y`` and ``x``, from a path, an xarray object or a list of them."""
+    listing = dem if isinstance(dem, list | tuple) else [dem]
+    tiles = [_tile(item) for each in listing for item in _matches(each)]
+    if not tiles:
+        raise InputError("The list of DEM tiles is empty.")
+    if len(tiles) == 1:
+        return tiles[0]
+    names = [f"DEM tile {number}" for number in range(1, len(tiles) + 1)]
+    grids = [grid_of(tile, name) for tile, name in zip(tiles, names, strict=True)]
+    for name, grid, tile in zip(names, grids, tiles, strict=True):
+        if _vertical(grid, tile) != _vertical(grids[0], tiles[0]):
+            raise InputError(f"{name} differs from the first in its vertical datum or its unit.")
+    # The finest first, since the mosaic takes its grid: Copernicus's tiles differ by latitude.
+    sizes = [round(math.log(abs(grid.transform.determinant)), 2) for grid in grids]
+    if len({grid.crs for grid in grids}) == 1:
+        tiles = [tile for _, tile in sorted(zip(sizes, tiles, strict=True), key=lambda p: p[0])]
+    bare = [_as_heights(tile) for tile in tiles]
+    joined = mosaic(bare, overlap="first", resampling="bilinear")
+    return with_inputs(joined.assign_attrs(units=tiles[0].attrs.get("units", "m")), tiles)
+
+
+def _vertical(grid: Grid, tile: xr.DataArray) -> tuple[Any, ...]:
+    crs = pyproj_crs(grid.crs)
+    metres = _METRES.get(str(tile.attrs.get("units")).lower(), 1.0)
+    return len(crs.axis_info), crs.sub_crs_list[1:], metres
+
+
+def _as_heights(tile: xr.DataArray) -> xr.DataArray:
+    """Without the names and attributes in which tiles may differ, and with room for NaN."""
+    values = tile.data if tile.dtype.kind == "f" else combined(_as_floats, [tile.data], np.float32)
+    return xr.DataArray(values, tile.coords, tile.dims, name="height")
+
+
+def _as_floats(block: np.ndarray) -> np.ndarray:
+    return block.astype(np.float32)
+
+
+def _matches(given: Any) -> list[Any]:
+    """A local pattern such as ``tiles/*.tif`` stands for the files that match it."""
+    if not isinstance(given, str | os.PathLike) or not Location.of(given).is_local:
+        return [given]
+    text = os.path.expanduser(given)  # noqa: PTH111 - never raises
+    if not glob.has_magic(text) or os.path.lexists(text):
+        return [given]
+    if not (found := sorted(glob.glob(text))):  # noqa: PTH207 - the pattern may be absolute
+        raise MissingFileError(f"No DEM matches {text}.")
+    return found
+
+
+def _tile(given: Any) -> xr.DataArray:
+    if isinstance(given, xr.DataArray | xr.Dataset):
+        opened = understood(given)
+    elif isinstance(given, str | os.PathLike | Location):
+        place = Location.of(given)
+        opened = gdal_raster.read(place) if gdal_raster.recognise(place) else open_product(place)
+    else:
+        raise InputError(
+            "dem must be a path or a URL, a DataArray, a list of those, or a height in metres, "
+            f"not a {type(given).__name__}."
+        )
+    image = in_crs_units(on_map_dims(_heights_in(opened)))
+    if not {"y", "x"} <= set(image.dims):
+        raise InputError(f"The DEM is not on a map: its dimensions are {list(image.dims)}.")
+    others = [dim for dim in image.dims if dim not in ("y", "x")]
+    if any(image.sizes[dim] != 1 for dim in others) or image.dtype.kind not in "fiu":
+        raise InputError(
+            f"The DEM must be one image of real numbers, not {image.dtype} {dict(image.sizes)}."
+        )
+    return with_inputs(
+        image.squeeze(others, drop=True) if others else image.copy(deep=False), [opened]
+    )
+
+
+def _heights_in(opened: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    if isinstance(opened, xr.DataArray):
+        return opened
+    images = [name for name, array in opened.items() if array.ndim > 1]
+    named = [name for name in images if str(name).lower() in _NAMES]
+    if len(chosen := named or images) != 1:
+        raise InputError(
+            f"The DEM holds {listed(images) or 'no image'}. Open it with px.open, and give the "
+            "variable that has the heights."
+        )
+    return opened[chosen[0]]

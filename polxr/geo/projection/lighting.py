@@ -1,0 +1,102 @@
+"""How the ground of one band is lit: its illuminated area, its shadows and its layover."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polxr.core.radar_grid import EARTH_RADIUS, geodetic
+from polxr.core.sources import shape_of
+from polxr.geo.projection.bands import Band, Vertices
+from polxr.geo.projection.mesh import Projection
+from polxr.geo.projection.surface import shadow_start
+from polxr.kernels.geo.illumination import SAMPLES_PER_NODE, Columns, Profiles, illuminate
+
+_NODE_METRES, _RISE = 250.0, 100.0
+_MOST_PROFILES_PER_ROW = 5
+
+
+class Lighting(NamedTuple):
+    factor: np.ndarray
+    """β⁰/γ⁰ of each pixel in the band's window: 0 in shadow, and NaN where the DEM has a void."""
+    flags: np.ndarray
+    """Shadow and layover, in the middle of each facet."""
+
+
+def lighting_of(
+    projection: Projection, vertices: Vertices, band: Band, *, with_layover: bool
+) -> Lighting:
+    """Each profile is followed far enough that more of it would change no bit of the result."""
+    radar, (rows, columns) = projection.radar, band.window
+    along, across = projection.radar_pixel
+    # Twice for each post, unless that is far finer or far coarser than the image.
+    metres = min(max(projection.surface.post / 2, across / 4), 3 * across)
+    step = metres / EARTH_RADIUS
+    per_row = min(2 * int(along / metres / 2) + 1, _MOST_PROFILES_PER_ROW)  # odd, to have a middle
+
+    middle_rows, middle_across = (values[band.facets] for values in vertices.middles)
+    start, stop = _extent(projection, band, middle_across, step, with_layover)
+    first_node = max(math.floor(start / step / SAMPLES_PER_NODE), 0)
+    nodes = SAMPLES_PER_NODE * np.arange(first_node, math.ceil(stop / step / SAMPLES_PER_NODE) + 2)
+    angles = step * np.arange(nodes[0], nodes[-1])
+    lines = np.arange(rows.start * per_row, rows.stop * per_row)
+    per_trace = max(round(metres / along * per_row), 1)
+    traces = per_trace * np.arange(lines[0] // per_trace, lines[-1] // per_trace + 2)
+    level = sum(projection.surface.heights) / 2
+    table, reach = _nodes(projection, (traces + 0.5) / per_row - 0.5, step * nodes, level)
+    altitudes = radar.plane(radar.rows.at((lines + 0.5) / per_row - 0.5)).altitude
+    counts = per_row, per_trace, int(lines[0] - traces[0])
+
+    factor = np.zeros(shape_of(band.window), np.float32)
+    flags = np.zeros((len(lines), len(angles)), np.uint8)
+    illuminate(
+        Profiles(table, level, altitudes, np.cos(angles), np.sin(angles), *counts),
+        projection.surface.posts_around(reach),
+        Columns(radar.columns.at(-0.5), radar.columns.step, columns.start),
+        with_layover,
+        np.empty((6, len(angles))),
+        factor,
+        flags,
+    )
+    line = (middle_rows * per_row).astype(int) - rows.start * per_row
+    sample = (middle_across / step).astype(int) - nodes[0]
+    return Lighting(factor, flags[line.clip(0, len(lines) - 1), sample])
+
+
+def _extent(
+    projection: Projection, band: Band, facets: np.ndarray, step: float, with_layover: bool
+) -> tuple[float, float]:
+    """The `across` of all ground that shares the band's ranges, or can cast a shadow on such."""
+    radar, (low, high) = projection.radar, projection.surface.ellipsoidal_heights
+    plane = radar.plane(radar.rows.spread(3, band.window[0]))
+    near, far = radar.columns.edges(band.window[1])
+    first, last = facets.min() - 2 * step, facets.max() + 2 * step
+    if with_layover:
+        near = np.minimum(near, plane.slant_range(max(first, 0), high))
+        far = np.maximum(far, plane.slant_range(last, low))
+    start, stop = plane.across(near, low) - 3 * step, plane.across(far, high) + 3 * step
+    start, stop = np.minimum(start, first), np.maximum(stop, last)
+    return shadow_start(plane, np.maximum(start, 0), low, high).min() - step, stop.max()
+
+
+def _nodes(
+    projection: Projection, lines: np.ndarray, across: np.ndarray, level: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes of `Profiles` for these rows, and rows and columns of the DEM that enclose them.
+
+    Only some rows are projected exactly. They count from the image's first, whatever the band.
+    """
+    radar, surface = projection.radar, projection.surface
+    spacing = max(round(_NODE_METRES / projection.radar_pixel[0]), 1)
+    before = np.floor(lines / spacing).astype(int)
+    times = radar.rows.at(spacing * np.arange(before[0], before[-1] + 2))[:, None]
+    plane = radar.plane(times)
+    height = level + surface.undulation(times, across)
+    points = np.stack([plane.point(across, height), plane.point(across, height + _RISE)], 1)
+    places, higher = surface.dem.places(*geodetic(points)[:2]).swapaxes(0, 1)
+    leans = (higher - places) / _RISE
+    exact = np.stack([*places, plane.radius(across, height), *leans], axis=-1)
+    table = np.diff(exact, axis=0)[before - before[0]]
+    table *= (lines / spacing - before)[:, None, None]
+    table += exact[before - before[0]]
+    return table, np.stack([places + leans * (end - level) for end in surface.heights], 1)
