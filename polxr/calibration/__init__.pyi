@@ -2,4 +2,5 @@ from ._apply import apply as apply
 from ._from_scene import calibrate as calibrate
 from ._from_scene import from_scene as from_scene
 from ._imbalance import imbalance as imbalance
+from ._noise import remove_noise as remove_noise
 from ._solve import solve as solve

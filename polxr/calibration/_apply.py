@@ -169,6 +169,10 @@ def _weights(data: xr.DataArray, receive: np.ndarray, transmit: np.ndarray) -> n
 
 def _for_channels(full: np.ndarray, channels: list[str], reciprocal: bool) -> np.ndarray:
     """The part of a (..., 4, 4) correction that makes these channels from themselves."""
+    if not set(channels) <= set(CHANNELS):
+        raise InputError(
+            f"A calibration is of H and V channels, but these are {', '.join(channels)}."
+        )
     kept = [CHANNELS.index(channel) for channel in channels]
     if len(kept) == 3 and reciprocal:  # its HV and VH are equal
         absent = 1 if 2 in kept else 2

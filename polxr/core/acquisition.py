@@ -1,6 +1,6 @@
 """The orbit and timing of an image in radar geometry, and how they travel with it.
 
-They are kept as JSON on the scalar coordinate ``orbit``, which says what time and what slant range
+They are kept as JSON on the scalar coordinate ``orbit``, which says what time and what distance
 the first and last ``azimuth`` and ``range`` of the product stand for. Crops and looks change those
 two coordinates and leave the record true. Its value is always 0, so that xarray sees no conflict
 between scenes that a user has co-registered.
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from polxr.core.ground_range import GroundRange
 from polxr.core.intake.findings import assume
 from polxr.core.orbit import Orbit
 from polxr.errors import InputError
@@ -27,7 +28,7 @@ Ends = tuple[float, float]
 
 @dataclass(frozen=True)
 class Acquisition:
-    """A whole product, focused to zero Doppler and evenly sampled in time and in slant range."""
+    """A whole product, focused to zero Doppler and evenly sampled in time and in range."""
 
     orbit: Orbit
     epoch: str
@@ -39,11 +40,14 @@ class Acquisition:
     """Geometric distances, without any delay in the atmosphere that the product states."""
     calibration: str | None = None
     """What the samples are taken for if the data is not labelled."""
+    ground: GroundRange | None = None
+    """If there is one, `ranges` are on the ground."""
 
     def __post_init__(self) -> None:
         if self.look_side not in ("left", "right"):
             raise InputError(f"its look side is {self.look_side!r:.40}, not left or right")
-        if not np.isfinite([*self.times, *self.ranges]).all() or min(self.ranges) <= 0:
+        slant = self.ranges if self.ground is None else self.ground.to_slant.values[0, 1:-1]
+        if not np.isfinite([*self.times, *slant]).all() or min(slant) <= 0:
             raise InputError("its times or its slant ranges are not usable numbers")
 
 
@@ -67,9 +71,13 @@ def with_acquisition(data: Any, acquisition: Acquisition) -> Any:
         "azimuth": data["azimuth"].values[[0, -1]].tolist(),
         "time": list(map(float, acquisition.times)),
         "range": data["range"].values[[0, -1]].tolist(),
-        "slant_range": list(map(float, acquisition.ranges)),
+        "distance": list(map(float, acquisition.ranges)),
         "state_vectors": np.column_stack([orbit.times, orbit.positions, orbit.velocities]).tolist(),
     }
+    if acquisition.ground is not None:
+        record["ground"] = np.column_stack(
+            [acquisition.ground.times, acquisition.ground.terms]
+        ).tolist()
     attrs = {"long_name": "orbit and timing", _RECORD: json.dumps(record)}
     return data.assign_coords({COORDINATE: xr.Variable((), 0, attrs)})
 
@@ -80,7 +88,7 @@ def acquisition_of(data: Any) -> tuple[Acquisition, dict[str, Ends]]:
     if coord is None or _RECORD not in coord.attrs:
         raise InputError(
             "The data has no orbit, so its place on the ground is unknown. px.open finds one in "
-            "a NISAR RSLC and in SLCs of RADARSAT-2, TerraSAR-X and PALSAR (CEOS). It then stays "
+            "the agencies' own products, but not in other programs' exports of them. It then stays "
             f"in the coordinate {COORDINATE!r}, and in whatever polxr writes."
         )
     try:
@@ -89,11 +97,14 @@ def acquisition_of(data: Any) -> tuple[Acquisition, dict[str, Ends]]:
             raise InputError("it was written by a newer polxr")
         vectors = np.array(record["state_vectors"], float)
         orbit = Orbit.checked(vectors[:, 0], vectors[:, 1:4], vectors[:, 4:])
-        keys = ("time", "slant_range", "azimuth", "range")
+        keys = ("time", "distance", "azimuth", "range")
         times, ranges, rows, columns = ((float(record[k][0]), float(record[k][1])) for k in keys)
-        found = Acquisition(
-            orbit, record["epoch"], record["look_side"], times, ranges, record["calibration"]
-        )
+        ground = None
+        if "ground" in record:
+            polynomials = np.array(record["ground"], float)
+            ground = GroundRange(polynomials[:, 0], polynomials[:, 1:], ranges)
+        epoch, side, calibration = (record[key] for key in ("epoch", "look_side", "calibration"))
+        found = Acquisition(orbit, epoch, side, times, ranges, calibration, ground)
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(f"The record of the data's orbit cannot be used: {error}.") from error
     return found, {"azimuth": rows, "range": columns}

@@ -20,6 +20,7 @@ from polxr.core.grid_mapping import (
     on_map_dims,
 )
 from polxr.core.labels import image_plane
+from polxr.core.noise import Noise
 from polxr.errors import InputError
 
 LIGHT_SPEED = 299_792_458.0
@@ -48,6 +49,7 @@ class Geometry:
     coords: Mapping[str, Any] = field(default_factory=dict)
     block: tuple[int, ...] | None = None
     acquisition: Acquisition | None = None
+    noise: Noise | None = None
 
     @property
     def plane(self) -> tuple[str, str]:
@@ -59,10 +61,13 @@ def spread_indices(count: int) -> list[int]:
     return np.unique(np.linspace(0, count - 1, 11, dtype=int)).tolist()
 
 
-def radar_coords(azimuth: Any, slant_range: Any, incidence: Any = None) -> dict[str, Any]:
+def radar_coords(
+    azimuth: Any, ranges: Any, incidence: Any = None, *, on_ground: bool = False
+) -> dict[str, Any]:
+    kind = "ground range" if on_ground else "slant range"
     coords = {
         "azimuth": ("azimuth", azimuth, {"long_name": "distance along track", "units": "m"}),
-        "range": ("range", slant_range, {"long_name": "slant range", "units": "m"}),
+        "range": ("range", ranges, {"long_name": kind, "units": "m"}),
     }
     if incidence is not None:
         attrs = {"long_name": "incidence angle", "units": "degree"}

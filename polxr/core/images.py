@@ -10,7 +10,8 @@ import xarray as xr
 from polxr.core.acquisition import with_acquisition
 from polxr.core.geometry import RADAR_PLANE, Geometry, with_control_points
 from polxr.core.grid_mapping import Data, georeference
-from polxr.core.labels import CHANNELS, label_index
+from polxr.core.labels import ALL_CHANNELS, label_index
+from polxr.core.noise import with_noise
 from polxr.core.sources import Chunks, Source, lazy, tile_shape
 from polxr.errors import InputError
 
@@ -29,7 +30,7 @@ def labelled_image(
 ) -> xr.DataArray:
     """Label a (plane, [time,] row, column) source. Attributes that are None are left out."""
     geometry = geometry or Geometry()
-    dim = "pol" if labels[0] in CHANNELS else "element"
+    dim = "pol" if labels[0] in ALL_CHANNELS else "element"
     leading: dict[str, Any] = {dim: label_index(dim, list(labels))}
     if times:
         leading["time"] = np.array(times)
@@ -39,7 +40,8 @@ def labelled_image(
         coords=leading,
         name=_NAMES.get(labels[0][0], "scattering" if stack.dtype.kind == "c" else "backscatter"),
     )
-    return _placed(data, geometry, attrs)
+    data = _placed(data, geometry, attrs)
+    return with_noise(data, geometry.noise) if geometry.noise else data
 
 
 def plain_images(

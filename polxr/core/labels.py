@@ -13,6 +13,9 @@ from polxr.errors import InputError
 _Data = TypeVar("_Data", xr.DataArray, xr.Dataset)
 
 CHANNELS: tuple[str, ...] = ("HH", "HV", "VH", "VV")
+COMPACT = ("RH", "RV", "LH", "LV")
+"""The hand that was transmitted, and the linear polarisation that was received."""
+ALL_CHANNELS = (*CHANNELS, *COMPACT)
 MATRIX_DIMS = ("pol", "element")
 WHOLE_DIMS = (*MATRIX_DIMS, "component", "row", "col")
 """Short, labelled dimensions whose values belong together in one pixel."""
@@ -122,8 +125,10 @@ def layout_of(data: object) -> Layout:
         raise InputError(f"The {dim!r} labels {labels} name something twice.")
     if dim == "element":
         return _elements(labels, data.dtype)
-    if unknown := [label for label in labels if label not in CHANNELS]:
-        raise InputError(f"Unknown channels {unknown}: 'pol' labels are {', '.join(CHANNELS)}.")
+    if unknown := [label for label in labels if label not in ALL_CHANNELS]:
+        raise InputError(f"Unknown channels {unknown}: 'pol' labels are {', '.join(ALL_CHANNELS)}.")
+    if set(labels) & set(COMPACT) and len({label[0] for label in labels}) > 1:
+        raise InputError(f"Compact-pol channels are RH and RV, or LH and LV, not {labels}.")
     if data.dtype.kind == "c":
         return _channels(labels)
     is_beat_signal = "sample" in data.dims and "sample" not in image_plane(data)

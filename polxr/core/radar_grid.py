@@ -71,7 +71,7 @@ def upward(points: np.ndarray) -> np.ndarray:
 
 
 class Axis(NamedTuple):
-    """The times of the rows, or the slant ranges of the columns."""
+    """The times of the rows, or the ranges of the columns."""
 
     first: float
     step: float
@@ -175,11 +175,35 @@ class RadarGrid:
     def shape(self) -> tuple[int, int]:
         return self.rows.size, self.columns.size
 
+    def slant_range(self, time: Any, column: Any) -> np.ndarray:
+        """The time matters only if the columns are evenly spaced on the ground."""
+        ranges, ground = self.columns.at(column), self.acquisition.ground
+        return ranges if ground is None else ground.to_slant.at_points(time, ranges)
+
+    def column(self, time: Any, slant_range: Any) -> np.ndarray:
+        ground = self.acquisition.ground
+        ranges = slant_range if ground is None else ground.to_ground.at_points(time, slant_range)
+        return self.columns.index_of(ranges)
+
+    def swath(self, part: slice | None = None) -> np.ndarray:
+        """The least and the greatest slant range, at any time, within some columns or all."""
+        edges, ground = self.columns.edges(part), self.acquisition.ground
+        if ground is None:
+            return edges
+        ranges = ground.to_slant.at(ground.times, edges)
+        return np.array([ranges.min(), ranges.max()])
+
+    @functools.cached_property
+    def range_step(self) -> float:
+        """Metres of slant range to a column, in the middle of the image."""
+        middle = self.columns.size / 2 - np.array([1, 0])
+        return float(np.ptp(self.slant_range(self.rows.edges().mean(), middle)))
+
     @functools.cached_property
     def middle(self) -> tuple[float, float]:
         """The longitude and latitude of the middle of the image, on the ellipsoid."""
         plane = self.plane(self.rows.edges().mean())
-        lon, lat, _ = geodetic(plane.point(plane.across(self.columns.edges().mean(), 0.0), 0.0))
+        lon, lat, _ = geodetic(plane.point(plane.across(self.swath().mean(), 0.0), 0.0))
         return float(lon), float(lat)
 
     def plane(self, times: Any) -> Plane:
@@ -211,20 +235,22 @@ class RadarGrid:
         plane = self.plane(self.rows.at((self.rows.size - 1) / 2 + half[:, None]))
         # An aircraft's image may begin before its echo reaches the ground.
         nadir = float(np.max(plane.slant_range(0.0, height)))
-        near, far = np.maximum(self.columns.edges(), nadir)
+        near, far = np.maximum(self.swath(), nadir)
         if far == nadir:
             raise InputError(
                 f"No slant range of the data reaches down to ground at a height of {height:.0f} m."
             )
-        ranges = (near + far) / 2 + half * min(abs(self.columns.step), far - near)
+        ranges = (near + far) / 2 + half * min(self.range_step, far - near)
         corners = plane.point(plane.across(ranges, height), height)
         sides = corners[:, 1, 0] - corners[:, 0, 0], corners[:, 0, 1] - corners[:, 0, 0]
         return float(np.linalg.norm(sides[0])), float(np.linalg.norm(sides[1]))
 
     def __dask_tokenize__(self) -> Any:
-        orbit = self.acquisition.orbit
-        vectors = (orbit.times.tolist(), orbit.positions.tolist(), orbit.velocities.tolist())
-        return repr((vars(self.acquisition) | {"orbit": vectors}, self.rows, self.columns))
+        facts = dict(vars(self.acquisition))
+        orbit, ground = facts.pop("orbit"), facts.pop("ground")
+        arrays = [orbit.times, orbit.positions, orbit.velocities]
+        arrays += [] if ground is None else [ground.times, ground.terms]
+        return repr((facts, self.rows, self.columns)), [array.tobytes() for array in arrays]
 
 
 def _check_covered(acquisition: Acquisition, start: float, end: float) -> None:

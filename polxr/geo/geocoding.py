@@ -13,9 +13,7 @@ from polxr.core.geometry import RADAR_PLANE
 from polxr.core.history import history_of
 from polxr.core.intake.interpreting import understood
 from polxr.core.intake.names import parse
-from polxr.core.intake.samples import combined
-from polxr.core.labels import CHANNELS, DUAL, QUAD, WHOLE_DIMS, Kind, labels_of, layout_of
-from polxr.core.quantities.describing import attrs_of
+from polxr.core.labels import QUAD, WHOLE_DIMS, layout_of
 from polxr.core.radar_grid import RadarGrid, dot, unit, upward
 from polxr.core.sources import Chunks
 from polxr.core.tiles import Tiling, map_tiles
@@ -26,7 +24,7 @@ from polxr.geo.projection.layers import layer_of
 from polxr.geo.projection.request import DemSource, Request, checked_data, on_map, requested
 from polxr.geo.terrain import turning_back
 from polxr.methods.bases import rotate
-from polxr.methods.matrices import coherency, covariance
+from polxr.methods.matrices import as_averageable
 
 
 def geocode(
@@ -80,7 +78,7 @@ def geocode(
         that at its centre.
     """
     radar = checked_data("geocode", data, flatten=flatten, correct_orientation=correct_orientation)
-    source = _averageable(_understood(data))
+    source = as_averageable(_understood(data))
     if correct_orientation and not _is_quad_pol(source):
         raise InputError("correct_orientation needs quad-pol channels or matrices.")
     images = _images_in(source)
@@ -117,27 +115,6 @@ def _understood(data: Any) -> Any:
     return understood(
         data, as_array=is_channels and not history_of(data), keep_integers=not is_channels
     )
-
-
-def _averageable(data: Any) -> Any:
-    """Complex channels as matrices, or one channel as its power."""
-    if isinstance(data, xr.Dataset) or data.dtype.kind != "c" or "pol" not in data.coords:
-        return data
-    if not set(labels_of(data, "pol")) <= set(CHANNELS):
-        return data
-    kind = layout_of(data).kind
-    if kind is not Kind.SINGLE:
-        return covariance(data) if kind in DUAL else coherency(data)
-    power = combined(_power, [data.data], np.empty(0, data.dtype).real.dtype)
-    return (
-        data.copy(deep=False, data=power)
-        .rename("backscatter")
-        .assign_attrs(attrs_of("backscatter"))
-    )
-
-
-def _power(samples: np.ndarray) -> np.ndarray:
-    return np.square(samples.real) + np.square(samples.imag)
 
 
 def _is_quad_pol(data: Any) -> bool:
@@ -187,8 +164,9 @@ def _incidence_used(data: Any, radar: RadarGrid) -> np.ndarray:
     """The reader's own angles, so that what it applied is undone exactly; else the ellipsoid's."""
     if "incidence" in data.coords and data["incidence"].dims == ("range",):
         return data["incidence"].values
-    plane = radar.plane(np.array([sum(radar.acquisition.times) / 2]))
-    points = plane.point(plane.across(radar.columns.at(np.arange(radar.columns.size)), 0.0), 0.0)
+    time = np.array([sum(radar.acquisition.times) / 2])
+    plane, ranges = radar.plane(time), radar.slant_range(time, np.arange(radar.columns.size))
+    points = plane.point(plane.across(ranges, 0.0), 0.0)
     toward_radar = unit(plane.centre + plane.altitude * plane.up - points)
     return np.degrees(np.arccos(dot(toward_radar, upward(points)).clip(-1, 1 - 1e-12)))
 

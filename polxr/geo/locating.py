@@ -77,5 +77,5 @@ def _pixel(radar: RadarGrid, lon: Any, lat: Any, height: Any) -> tuple[np.ndarra
     seen = radar.sighting(cartesian((lon, lat), height))
     # The equations hold just as well for the mirror image of the swath.
     on_its_side = np.where(seen.across > 0, 1, np.nan)
-    row, column = radar.rows.index_of(seen.time), radar.columns.index_of(seen.slant_range)
+    row, column = radar.rows.index_of(seen.time), radar.column(seen.time, seen.slant_range)
     return np.asarray(row * on_its_side), np.asarray(column * on_its_side)

@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import xarray as xr
 
+from polxr.core import noise
 from polxr.core.grid_mapping import (
     grid_mappings,
     in_crs_units,
@@ -154,7 +155,7 @@ def _coordinates(scenes: Sequence[Any], placements: Sequence[Placement]) -> dict
                     centres[part] = own
         coords[dim] = xr.Variable(dim, centres, coords[dim].attrs)
     for name, coord in first.coords.variables.items():
-        if {"y", "x"} & set(coord.dims) or name in grid_mappings(first):
+        if {"y", "x"} & set(coord.dims) or name in (*grid_mappings(first), noise.COORDINATE):
             continue
         if coord.ndim or all(coord.equals(scene.coords.variables.get(name)) for scene in scenes):
             coords[name] = coord

@@ -12,7 +12,9 @@ from polxr.core.declaration import method
 from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.intake.bands import one_calibration
 from polxr.core.intake.interpreting import understood
+from polxr.core.intake.samples import combined
 from polxr.core.labels import (
+    ALL_CHANNELS,
     DUAL,
     PHASE_IS_LOST,
     POWERS,
@@ -171,6 +173,23 @@ def covariance(
     if layout.kind is Kind.DUAL_SCATTERING:  # C11 and C22 do not say which channels they are
         averaged = with_channels(averaged, [channel_names(data)[i] for i in layout.positions])
     return averaged.rename("covariance").assign_attrs(attrs_of("covariance"))
+
+
+def as_averageable(data: Any) -> Any:
+    """Complex channels as T, two of them as C, or one as its power. Other data stays as it is."""
+    if isinstance(data, xr.Dataset) or data.dtype.kind != "c" or "pol" not in data.coords:
+        return data
+    if not set(channel_names(data)) <= set(ALL_CHANNELS):
+        return data
+    kind = layout_of(data).kind
+    if kind is not Kind.SINGLE:
+        return covariance(data) if kind in DUAL else coherency(data)
+    power = data.copy(deep=False, data=combined(_power, [data.data], real_dtype(data.dtype)))
+    return power.rename("backscatter").assign_attrs(attrs_of("backscatter"))
+
+
+def _power(samples: np.ndarray) -> np.ndarray:
+    return np.square(samples.real) + np.square(samples.imag)
 
 
 def _four_by_four(

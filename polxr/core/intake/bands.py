@@ -25,7 +25,7 @@ from polxr.core.intake.names import (
     units_attribute,
 )
 from polxr.core.intake.samples import Image, as_power, combined, floating, paired
-from polxr.core.labels import CHANNELS
+from polxr.core.labels import ALL_CHANNELS, CHANNELS
 from polxr.core.sources import Along, Chunks, Source, Stack
 from polxr.errors import InputError, MissingFileError, listed
 
@@ -145,11 +145,11 @@ def _one_scene(named: _Named, where: object) -> Planes:
     if _are_real_channels(named) and is_derived(series := named[0][1].series):
         attrs["long_name"] = series  # so that they are not taken for powers
     images = {label: _joined(label, found, where) for label, found in parts.items()}
-    if all(label[:2] == label[2:] and label[:2] in CHANNELS for label in images):
+    if all(label[:2] == label[2:] and label[:2] in ALL_CHANNELS for label in images):
         images = {label[:2]: image for label, image in images.items()}
         attrs = {"units": "1"} | attrs
-    if all(label in CHANNELS for label in images):
-        labels = [label for label in CHANNELS if label in images]
+    if all(label in ALL_CHANNELS for label in images):
+        labels = [label for label in ALL_CHANNELS if label in images]
         return Planes(_channels([images[label] for label in labels], where), labels, attrs)
     if all(len(label) == 4 for label in images):
         stack, labels, channels = from_products(images, where)

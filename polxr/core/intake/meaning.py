@@ -13,8 +13,8 @@ from polxr.core.intake.names import calibration_in, is_derived, units_in
 from polxr.core.intake.no_data import described_by
 from polxr.core.intake.samples import as_power
 from polxr.core.labels import (
+    ALL_CHANNELS,
     C2,
-    CHANNELS,
     CO_POLAR_FIRST,
     T2,
     channels_of,
@@ -33,7 +33,7 @@ _FEWEST_PIXELS = 16
 def holds_powers(data: xr.DataArray) -> bool:
     """Whether it is real channels, which are powers unless their units say otherwise."""
     is_real = "pol" in data.dims and "pol" in data.coords and data.dtype.kind in "fiu"
-    if not is_real or not set(labels_of(data, "pol")) <= set(CHANNELS):
+    if not is_real or not set(labels_of(data, "pol")) <= set(ALL_CHANNELS):
         return False
     is_other = is_derived(data.name, data.attrs.get("long_name"))
     return bool(current_opening().given.units) or not is_other

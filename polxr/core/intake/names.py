@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polxr.core.labels import CHANNELS, CO_POLAR_FIRST
+from polxr.core.labels import ALL_CHANNELS, CO_POLAR_FIRST
 
 S2 = {"S11": "HH", "S12": "HV", "S21": "VH", "S22": "VV"}
 UNITS = ("power", "amplitude", "dB")
@@ -57,7 +57,7 @@ class Name(NamedTuple):
     @property
     def is_channel(self) -> bool:
         """Whether it is one channel, as ``HV`` is, or its power, as ``HVHV`` is."""
-        return self.label[:2] in CHANNELS and self.label[2:] in ("", self.label[:2])
+        return self.label[:2] in ALL_CHANNELS and self.label[2:] in ("", self.label[:2])
 
     @property
     def series(self) -> str:

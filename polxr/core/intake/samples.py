@@ -8,6 +8,7 @@ import numpy as np
 from dask.tokenize import tokenize
 
 from polxr.core.sources import Region, Source, locations_of
+from polxr.core.tables import Table
 from polxr.core.tiles import Mapped, Tiling, map_tiles
 
 Image = Any
@@ -202,6 +203,20 @@ class Trimmed(_Adjusted):
                 return
             valid |= (span[:, :1] <= column) & (column < span[:, 1:])
         blank(block, ~valid)
+
+
+class ScaledByTables(_Adjusted):
+    """Each plane times its table, which is interpolated first and then raised to `power`."""
+
+    def __init__(self, stack: Source, tables: Sequence[Table], power: float) -> None:
+        super().__init__(stack, *tables, power)
+        self.tables, self.power = list(tables), power
+
+    def adjust(self, block: np.ndarray, rows: slice, columns: slice) -> None:
+        pixels = np.arange(rows.start, rows.stop), np.arange(columns.start, columns.stop)
+        gains = {table: table.at(*pixels, np.float32) ** self.power for table in set(self.tables)}
+        for plane, table in zip(block, self.tables, strict=True):
+            plane *= gains[table]
 
 
 class Scaled(_Adjusted):

@@ -28,7 +28,7 @@ from polxr.core.intake.no_data import (
     was_masked_at_zero,
     without_zero_pixels,
 )
-from polxr.core.labels import CHANNELS, MATRIX_DIMS, label_index, labels_of
+from polxr.core.labels import ALL_CHANNELS, CHANNELS, MATRIX_DIMS, label_index, labels_of
 from polxr.core.sources import Source, lazy, source_of
 from polxr.errors import InputError, PolxrError
 
@@ -111,7 +111,7 @@ def _stacked(arrays: dict[str, xr.DataArray], attrs: dict[Any, Any], where: obje
 
 
 def _labelled(planes: Planes, like: xr.DataArray) -> xr.DataArray:
-    dim = "pol" if planes.labels[0] in CHANNELS else "element"
+    dim = "pol" if planes.labels[0] in ALL_CHANNELS else "element"
     leading: dict[Hashable, Any] = {dim: label_index(dim, planes.labels)}
     if planes.times:
         leading["time"] = np.array(planes.times)

@@ -6,7 +6,7 @@ import re
 import xarray as xr
 
 from polxr.core.intake.names import is_derived, names_backscatter, units_in
-from polxr.core.labels import CHANNELS, labels_of
+from polxr.core.labels import ALL_CHANNELS, labels_of
 from polxr.core.quantities.table import QUANTITIES, Kind, Quantity
 
 _ANGLE_UNITS = re.compile(r"deg|rad|°", re.IGNORECASE)
@@ -34,7 +34,7 @@ def is_backscatter(array: xr.DataArray) -> bool:
         return False
     if "pol" in array.dims:
         is_other = is_derived(array.name, array.attrs.get("long_name"))
-        return set(labels_of(array, "pol")) <= set(CHANNELS) and not is_other
+        return set(labels_of(array, "pol")) <= set(ALL_CHANNELS) and not is_other
     return array.name == "backscatter" or names_backscatter(array.name)
 
 

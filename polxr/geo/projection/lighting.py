@@ -1,19 +1,19 @@
 """How the ground of one band is lit: its illuminated area, its shadows and its layover."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from polxr.core.radar_grid import EARTH_RADIUS, geodetic
-from polxr.core.sources import shape_of
+from polxr.core.radar_grid import EARTH_RADIUS, RadarGrid, geodetic
+from polxr.core.sources import Region
 from polxr.geo.projection.bands import Band, Vertices
 from polxr.geo.projection.mesh import Projection
 from polxr.geo.projection.surface import shadow_start
 from polxr.kernels.geo.illumination import SAMPLES_PER_NODE, Columns, Profiles, illuminate
 
 _NODE_METRES, _RISE = 250.0, 100.0
-_MOST_PROFILES_PER_ROW = 5
+_MOST_PROFILES_PER_ROW, _SPARE_BINS = 5, 2
 
 
 class Lighting(NamedTuple):
@@ -47,20 +47,43 @@ def lighting_of(
     altitudes = radar.plane(radar.rows.at((lines + 0.5) / per_row - 0.5)).altitude
     counts = per_row, per_trace, int(lines[0] - traces[0])
 
-    factor = np.zeros(shape_of(band.window), np.float32)
+    bins, count = _bins(radar, columns)
+    factor = np.zeros((rows.stop - rows.start, count), np.float32)
     flags = np.zeros((len(lines), len(angles)), np.uint8)
     illuminate(
         Profiles(table, level, altitudes, np.cos(angles), np.sin(angles), *counts),
         projection.surface.posts_around(reach),
-        Columns(radar.columns.at(-0.5), radar.columns.step, columns.start),
+        bins,
         with_layover,
         np.empty((6, len(angles))),
         factor,
         flags,
     )
+    if radar.acquisition.ground is not None:
+        factor = _at_columns(radar, band.window, bins, factor)
     line = (middle_rows * per_row).astype(int) - rows.start * per_row
     sample = (middle_across / step).astype(int) - nodes[0]
     return Lighting(factor, flags[line.clip(0, len(lines) - 1), sample])
+
+
+def _bins(radar: RadarGrid, columns: slice) -> tuple[Columns, int]:
+    """Even steps of slant range, and their count. They are the columns, if those are such."""
+    if radar.acquisition.ground is None:
+        bins = Columns(radar.columns.at(-0.5), radar.columns.step, columns.start)
+        return bins, columns.stop - columns.start
+    near, far = (radar.swath(columns) / radar.range_step).astype(int).tolist()
+    return Columns(0.0, radar.range_step, near - 1), far - near + 3
+
+
+def _at_columns(radar: RadarGrid, window: Region, bins: Columns, factor: np.ndarray) -> np.ndarray:
+    """From bins of slant range to the columns of a product in ground range."""
+    ground: Any = radar.acquisition.ground
+    rows, columns = (np.arange(part.start, part.stop) for part in window)
+    places = ground.to_slant.at(radar.rows.at(rows), radar.columns.at(columns)) / bins.step - 0.5
+    before = places.astype(np.intp)
+    shares = (places - before).astype(np.float32)
+    first, second = (np.take_along_axis(factor, before - bins.start + n, 1) for n in (0, 1))
+    return first + shares * (second - first)
 
 
 def _extent(
@@ -69,7 +92,7 @@ def _extent(
     """The `across` of all ground that shares the band's ranges, or can cast a shadow on such."""
     radar, (low, high) = projection.radar, projection.surface.ellipsoidal_heights
     plane = radar.plane(radar.rows.spread(3, band.window[0]))
-    near, far = radar.columns.edges(band.window[1])
+    near, far = radar.swath(band.window[1]) + _SPARE_BINS * radar.range_step * np.array([-1, 1])
     first, last = facets.min() - 2 * step, facets.max() + 2 * step
     if with_layover:
         near = np.minimum(near, plane.slant_range(max(first, 0), high))
@@ -91,7 +114,7 @@ def _nodes(
     before = np.floor(lines / spacing).astype(int)
     times = radar.rows.at(spacing * np.arange(before[0], before[-1] + 2))[:, None]
     plane = radar.plane(times)
-    height = level + surface.undulation(times, across)
+    height = level + surface.geoid.at_points(times, across)
     points = np.stack([plane.point(across, height), plane.point(across, height + _RISE)], 1)
     places, higher = surface.dem.places(*geodetic(points)[:2]).swapaxes(0, 1)
     leans = (higher - places) / _RISE

@@ -55,8 +55,7 @@ class Projection:
     @functools.cached_property
     def spacing(self) -> int:
         """Facets between nodes. The nearer the radar is, the more its range curves between them."""
-        columns = self.radar.columns
-        metres = math.sqrt(8 * columns.edges()[0] * _RANGE_ERROR * abs(columns.step))
+        metres = math.sqrt(8 * self.radar.swath()[0] * _RANGE_ERROR * self.radar.range_step)
         facets = min(metres, _MOST_METRES) * self.facets / self.map_pixel.max()
         return min(max(int(facets), 1), _MOST_SPACING)
 
@@ -104,7 +103,7 @@ class Mesh:
     def _terms(self, values: np.ndarray) -> np.ndarray:
         """(quantity, power, *nodes) terms in the DEM's height, of (quantity, height, *nodes)."""
         seen = self.node_sighting
-        geoid = self.projection.surface.undulation(seen.time[0], seen.across[0])
+        geoid = self.projection.surface.geoid.at_points(seen.time[0], seen.across[0])
         first, second, third = values.swapaxes(0, 1)
         square = (third - 2 * second + first) / (2 * _HEIGHT_STEP**2)
         linear = (second - first) / _HEIGHT_STEP - square * _HEIGHT_STEP
@@ -119,8 +118,9 @@ class Mesh:
             np.array([rows.index_of(seen.time) + 0.5, seen.slant_range**2, seen.across])
         )
 
-    def _as_columns(self, squares: np.ndarray) -> np.ndarray:
-        return self.projection.radar.columns.index_of(np.sqrt(squares)) + 0.5
+    def _as_columns(self, rows: np.ndarray, squares: np.ndarray) -> np.ndarray:
+        radar = self.projection.radar
+        return radar.column(radar.rows.at(rows - 0.5), np.sqrt(squares)) + 0.5
 
     def window(self) -> Region | None:
         """All of the image that the region can need, whatever its heights are. No DEM is read."""
@@ -131,7 +131,7 @@ class Mesh:
             return None
         window = []
         shape = self.projection.radar.shape
-        for places, size in zip((rows, self._as_columns(squares)), shape, strict=True):
+        for places, size in zip((rows, self._as_columns(rows, squares)), shape, strict=True):
             start, stop = math.floor(np.nanmin(places)) - 2, math.ceil(np.nanmax(places)) + 2
             window.append(slice(max(start, 0), min(stop, size)))
         return tuple(window) if all(part.start < part.stop for part in window) else None
@@ -159,4 +159,4 @@ class Mesh:
         They are NaN on a void, and on the other side of the track, which the equations mirror.
         """
         rows, squares, across = self._at_vertices(self._radar_terms)
-        return np.where(across > 0, rows, np.nan), self._as_columns(squares), across
+        return np.where(across > 0, rows, np.nan), self._as_columns(rows, squares), across

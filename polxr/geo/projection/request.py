@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from polxr.core.acquisition import COORDINATE
+from polxr.core import acquisition, noise
 from polxr.core.geometry import RADAR_PLANE
 from polxr.core.grid_mapping import grid_mappings, in_crs_units, link_grid_mapping, on_map_dims
 from polxr.core.history import states_behind, with_inputs, with_states, with_step
@@ -64,7 +64,7 @@ class Request:
         if self.like is not None:  # its own figures, since xarray aligns on the last bit
             for dim in {"y", "x"} & set(self.like.indexes):
                 coords[dim] = xr.Variable(dim, self.like[dim].values, coords[dim].attrs)
-        stale = {COORDINATE, *grid_mappings(data), *coords}
+        stale = {acquisition.COORDINATE, noise.COORDINATE, *grid_mappings(data), *coords}
         return coords | {
             name: coord
             for name, coord in data.coords.variables.items()

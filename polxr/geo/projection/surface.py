@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from polxr.core.radar_grid import EARTH_RADIUS, Plane, RadarGrid, cartesian, geodetic
+from polxr.core.tables import Table
 from polxr.errors import InputError
 from polxr.geo.crs import pyproj_crs
 from polxr.geo.projection.dem import HIGHEST, LOWEST, Box, Dem
@@ -33,28 +34,13 @@ class Surface:
     """Above the ellipsoid, of the ground that is in the image."""
     post: float
     """Metres between posts."""
-    geoid: np.ndarray
-    """Its height on an even grid of times and `across`. Workers then need no grid file."""
-    geoid_span: np.ndarray
-    """(time or across, first or last)."""
+    geoid: Table
+    """Its height by time and `across`. Workers then need no grid file."""
 
     @property
     def ellipsoidal_heights(self) -> tuple[float, float]:
         low, high = self.heights
-        return low + float(self.geoid.min()), high + float(self.geoid.max())
-
-    def undulation(self, time: np.ndarray, across: np.ndarray) -> np.ndarray:
-        places = []
-        for values, span, size in zip(
-            (time, across), self.geoid_span, self.geoid.shape, strict=True
-        ):
-            place = np.interp(np.nan_to_num(values), span, (0, size - 1))
-            before = np.minimum(place.astype(int), size - 2)
-            places.append((before, place - before))
-        (i, down), (j, right) = places
-        upper = self.geoid[i, j] * (1 - right) + self.geoid[i, j + 1] * right
-        lower = self.geoid[i + 1, j] * (1 - right) + self.geoid[i + 1, j + 1] * right
-        return upper * (1 - down) + lower * down
+        return low + float(self.geoid.values.min()), high + float(self.geoid.values.max())
 
     def posts_around(self, places: np.ndarray) -> Posts:
         """Enough of the DEM to interpolate at any point among (2, ...) rows and columns."""
@@ -68,7 +54,7 @@ class Surface:
     def __dask_tokenize__(self) -> Any:
         dem = self.dem
         placing = (dem.grid.__dask_tokenize__(), dem.metres, dem.near, dem.corner, self.box)
-        return dem.heights.token, repr(placing), self.geoid.tobytes()
+        return dem.heights.token, repr(placing), self.geoid.__dask_tokenize__()
 
 
 def shadow_start(plane: Plane, across: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -80,7 +66,7 @@ def shadow_start(plane: Plane, across: np.ndarray, low: float, high: float) -> n
 def outline(radar: RadarGrid, low: float, high: float, *, with_shade: bool = False) -> np.ndarray:
     """Longitudes and latitudes over all the ground that the image can show, between two heights."""
     plane = radar.plane(radar.rows.spread(33)[:, None])
-    near, far = radar.columns.edges()
+    near, far = radar.swath()
     start, stop = plane.across(near, low), plane.across(far, high)
     if with_shade:
         start = shadow_start(plane, start, low, high)
@@ -99,14 +85,14 @@ def surface_under(radar: RadarGrid, dem: Dem, geoid: str | Location) -> Surface:
     # Cubic interpolation overshoots a little at peaks.
     low, high = float(cells[2].min()), float(cells[3].max())
     overshoot = 0.02 * (high - low) + 1
-    span, table = _geoid_table(radar, geoid, lows.min(), highs.max())
-    seen = float(lows.min() + table.min()), float(highs.max() + table.max())
+    table = _geoid_table(radar, geoid, lows.min(), highs.max())
+    seen = float(lows.min() + table.values.min()), float(highs.max() + table.values.max())
     if not any(_is_within(dem, outline(radar, height, height)) for height in seen):
         logging.getLogger("polxr").warning(
             "The DEM covers only part of the scene, which %s. The rest gets no data.", _where(radar)
         )
     heights = low - overshoot, high + overshoot
-    return Surface(dem.for_workers(box), box, heights, seen, post, table, span)
+    return Surface(dem.for_workers(box), box, heights, seen, post, table)
 
 
 def _where(radar: RadarGrid) -> str:
@@ -207,7 +193,7 @@ def _seen(radar: RadarGrid, dem: Dem, cells: np.ndarray, radius: float) -> np.nd
     """The least and greatest heights of the cells that may be in the image."""
     places = dem.lon_lat(cells[0], cells[1])
     foot, top = (radar.sighting(cartesian(places, heights)) for heights in cells[2:])
-    (start, end), (near, far) = radar.rows.edges(), radar.columns.edges()
+    (start, end), (near, far) = radar.rows.edges(), radar.swath()
     seconds = radius * abs(radar.rows.step) / radar.pixel_size(0)[0]
     metres = radius + _MOST_UNDULATION
     is_seen = (foot.time > start - seconds) & (foot.time < end + seconds)
@@ -215,15 +201,12 @@ def _seen(radar: RadarGrid, dem: Dem, cells: np.ndarray, radius: float) -> np.nd
     return cells[2:, is_seen & (foot.across > -radius / EARTH_RADIUS)]
 
 
-def _geoid_table(
-    radar: RadarGrid, geoid: str | Location, low: float, high: float
-) -> tuple[np.ndarray, np.ndarray]:
-    times, (near, far) = radar.rows.edges(), radar.columns.edges()
-    ends = radar.plane(times)
-    across = ends.across(near, low - _MOST_UNDULATION), ends.across(far, high + _MOST_UNDULATION)
-    span = np.array([times, [across[0].min(), across[1].max()]])
-    lengths = radar.rows.size * radar.pixel_size(low)[0], np.ptp(span[1]) * EARTH_RADIUS
+def _geoid_table(radar: RadarGrid, geoid: str | Location, low: float, high: float) -> Table:
+    ends, (near, far) = radar.plane(radar.rows.edges()), radar.swath()
+    first = ends.across(near, low - _MOST_UNDULATION).min()
+    last = ends.across(far, high + _MOST_UNDULATION).max()
+    lengths = radar.rows.size * radar.pixel_size(low)[0], (last - first) * EARTH_RADIUS
     counts = [min(math.ceil(length / _GEOID_METRES) + 1, _MOST_GEOID_NODES) for length in lengths]
-    plane = radar.plane(radar.rows.spread(counts[0])[:, None])
-    lon, lat, _ = geodetic(plane.point(np.linspace(span[1, 0], span[1, 1], counts[1]), low))
-    return span, undulations(geoid, lon, lat)
+    times, across = radar.rows.spread(counts[0]), np.linspace(first, last, counts[1])
+    lon, lat, _ = geodetic(radar.plane(times[:, None]).point(across, low))
+    return Table(times, across, undulations(geoid, lon, lat))

@@ -5,6 +5,8 @@ from datetime import datetime
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
+
 from polxr.errors import InputError
 from polxr.io.access.folders import head
 from polxr.io.access.location import Location
@@ -48,11 +50,22 @@ class Node:
     def whole_number(self, where: str) -> int:
         return parse_whole_number(self.optional(where), self._named(where))
 
+    def numbers(self, where: str = ".") -> np.ndarray:
+        """A list of finite numbers with spaces between them."""
+        words = self.text(where).split()
+        try:
+            values = np.array(words, float)
+        except ValueError as error:
+            raise InputError(f"{self._named(where)} must list numbers: {error!s:.200}") from None
+        if not np.isfinite(values).all():
+            raise InputError(f"{self._named(where)} must list finite numbers.")
+        return values
+
     def whole_attribute(self, name: str) -> int:
         return parse_whole_number(self.attribute(name), f"{self._named('.')}: its {name}")
 
     def time(self, where: str) -> datetime:
-        if (time := utc_time(self.text(where))) is None:
+        if (time := utc_time(self.text(where).removeprefix("UTC="))) is None:
             raise InputError(f"{self.path}: {self.text(where)!r:.60} is not a time.")
         return datetime.fromisoformat(time)
 

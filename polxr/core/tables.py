@@ -1,0 +1,108 @@
+"""Tables on a coarse grid, such as an agency's calibration, and straight lines between entries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from polxr.errors import InputError
+
+
+def bracket(nodes: np.ndarray, positions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The node before each position, the one after, and the share of the way between them."""
+    place = np.interp(positions, nodes, np.arange(len(nodes), dtype=float))
+    before = np.nan_to_num(place).astype(np.intp)
+    return before, np.minimum(before + 1, len(nodes) - 1), place - before
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Beyond its outermost rows and columns, it keeps their values."""
+
+    rows: np.ndarray
+    """Ascending, as `columns` is. For an image they are pixels, with whole numbers at centres."""
+    columns: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def checked(cls, rows: Any, columns: Any, values: Any, what: str) -> "Table":
+        """From axes in either order. `what` starts the error, as in "x.xml: its noise"."""
+        rows, columns, values = (np.asarray(part, float) for part in (rows, columns, values))
+        if rows.ndim != 1 or values.shape != (rows.size, columns.size) or not values.size:
+            raise InputError(f"{what} does not have one value for each of its positions.")
+        down, across = (1 if axis[0] <= axis[-1] else -1 for axis in (rows, columns))
+        table = cls(rows[::down], columns[::across], values[::down, ::across])
+        for axis in (table.rows, table.columns):
+            if not (np.isfinite(axis).all() and (np.diff(axis) > 0).all()):
+                raise InputError(f"{what} has positions that are not numbers in order.")
+        return table
+
+    @classmethod
+    def of_vectors(cls, rows: Any, vectors: Sequence[tuple[Any, Any]], what: str) -> "Table":
+        """From a (columns, values) pair for each row. Their columns may differ."""
+        each = [cls.checked([0], columns, [values], what) for columns, values in vectors]
+        if not each:
+            raise InputError(f"{what} has no vectors.")
+        columns = np.unique(np.concatenate([vector.columns for vector in each]))
+        values = [np.interp(columns, vector.columns, vector.values[0]) for vector in each]
+        return cls.checked(rows, columns, values, what)
+
+    def along_rows(self, rows: Any, columns: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Vectors over `columns`; and for each row the one before it, and its share of the next."""
+        before, _, shares = bracket(self.rows, rows)
+        used = np.minimum(np.arange(before.min(), before.max() + 2), len(self.rows) - 1)
+        vectors = [np.interp(columns, self.columns, self.values[row]) for row in used]
+        return np.array(vectors), before - before.min(), shares
+
+    def at(self, rows: Any, columns: Any, dtype: Any = float) -> np.ndarray:
+        """For each of `rows` with each of `columns`."""
+        vectors, before, shares = self.along_rows(rows, columns)
+        vectors = vectors.astype(dtype, copy=False)
+        # On a node the next vector does not count, even if it is NaN.
+        values = np.diff(vectors, axis=0)[before]
+        values *= shares.astype(dtype)[:, None]
+        values[shares == 0] = 0
+        values += vectors[before]
+        return values
+
+    def at_points(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """For pairs of a row and a column, which broadcast."""
+        above, below, down = bracket(self.rows, rows)
+        left, right, across = bracket(self.columns, columns)
+        upper = self.values[above, left] * (1 - across) + self.values[above, right] * across
+        lower = self.values[below, left] * (1 - across) + self.values[below, right] * across
+        return upper * (1 - down) + lower * down
+
+    def moved(self, down: float, across: float) -> "Table":
+        return Table(self.rows + down, self.columns + across, self.values)
+
+    def within(self, rows: slice, columns: slice) -> "Table":
+        """Only the entries that these pixels need."""
+        kept = []
+        for nodes, part in ((self.rows, rows), (self.columns, columns)):
+            before, after, _ = bracket(nodes, [part.start, part.stop - 1])
+            kept.append(slice(before[0], after[1] + 1))
+        return Table(self.rows[kept[0]], self.columns[kept[1]], self.values[kept[0], kept[1]])
+
+    def thinned(self, tolerance: float) -> "Table":
+        """With fewer entries, as far as no value changes by more than this share of itself."""
+        columns = _needed(self.columns, self.values.T, tolerance / 2)
+        rows = _needed(self.rows, self.values[:, columns], tolerance / 2)
+        return Table(self.rows[rows], self.columns[columns], self.values[np.ix_(rows, columns)])
+
+    def __dask_tokenize__(self) -> Any:
+        return self.rows.tobytes(), self.columns.tobytes(), self.values.tobytes()
+
+
+def _needed(nodes: np.ndarray, values: np.ndarray, tolerance: float) -> np.ndarray:
+    """The ends, and every second, fourth or rarer node if straight lines give back the rest."""
+    kept, step = np.arange(len(nodes)), 2
+    while len(kept) > 2:
+        fewer = np.union1d(np.arange(0, len(nodes), step), len(nodes) - 1)
+        before, after, share = bracket(nodes[fewer], nodes)
+        low, high = values[fewer[before]], values[fewer[after]]
+        if not (abs(low + share[:, None] * (high - low) - values) <= tolerance * abs(values)).all():
+            break
+        kept, step = fewer, 2 * step
+    return kept
