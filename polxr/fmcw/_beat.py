@@ -18,7 +18,7 @@ from polxr.fmcw._sweep import Sweep
 @method(accepts=None, raster=False, namespace="fmcw")
 def from_beat(
     beat: xr.DataArray,
-    sweep: Sweep | Mapping[str, float],
+    sweep: Sweep | Mapping[str, float] | None = None,
     *,
     dim: str = "sample",
     sample_rate: float | None = None,
@@ -27,12 +27,35 @@ def from_beat(
 ) -> xr.DataArray:
     """Sweeps over ``frequency`` from real or I/Q beat records, each one sweep long.
 
-    The time of each sample comes from `sample_rate`, or else from a coordinate of `dim` in seconds
-    since the sweep began; with neither, the samples fill the sweep. I/Q records are taken as
-    transmitted × conj(received): use `conjugate` if yours are the other way round. Real records
-    give a frequency for every second sample. The residual video phase is removed.
+    The residual video phase is removed, and so is the offset of real records.
+
+    Parameters
+    ----------
+    beat
+        The mixer's output along `dim`. Other dimensions broadcast.
+    sweep
+        A `Sweep`, or a mapping of its fields. By default it is the one that the records state, as
+        those of an ApRES file do, and any samples after its end are dropped.
+    dim
+        The dimension of the samples.
+    sample_rate
+        In Hz. Otherwise a coordinate of `dim` gives seconds since the sweep began; with neither,
+        the samples fill the sweep.
+    direction
+        Whether the frequency rises or falls.
+    conjugate
+        I/Q records are taken as transmitted × conj(received). Set this if yours are the other
+        way round.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex sweeps. Real records give a frequency for every second sample.
     """
     beat = _checks.samples_along(beat, dim, "beat records")
+    if sweep is None:
+        sweep = _stated_sweep(beat, dim)
+        beat = _until_end_of(sweep, beat, dim, sample_rate)
     sweep = _as_sweep(sweep)
     if dim != "frequency" and "frequency" in beat.dims:
         raise InputError("The beat records already have a 'frequency' dimension. Rename it.")
@@ -53,6 +76,30 @@ def from_beat(
     function = partial(_sweeps_of, mixer, frequencies[1] - frequencies[0], slope, dtype)
     kept = xr.Variable("frequency", sweep.centre + frequencies[:: 1 + real], {"units": "Hz"})
     return transformed(function, beat, dim, kept, dtype).rename("sweeps")
+
+
+def _stated_sweep(beat: xr.DataArray, dim: str) -> Sweep:
+    """The sweep that a reader left in the attributes of the samples' coordinate."""
+    attrs = beat[dim].attrs
+    names = ("sweep_centre", "sweep_bandwidth", "sweep_duration")
+    if not all(name in attrs for name in names):
+        raise InputError(
+            "These beat records do not state their sweep, so give it: "
+            "sweep=px.fmcw.Sweep(centre, bandwidth, duration)."
+        )
+    return Sweep(*(attrs[name] for name in names))
+
+
+def _until_end_of(
+    sweep: Sweep, beat: xr.DataArray, dim: str, sample_rate: float | None
+) -> xr.DataArray:
+    """A radar may be set to record for longer than it sweeps."""
+    if sample_rate is None:
+        times = _checks.coordinate(beat, dim, _checks.SECONDS)
+    else:
+        times = np.arange(beat.sizes[dim]) / number("sample_rate", sample_rate, above=0)
+    half_step = np.ptp(times) / max(len(times) - 1, 1) / 2
+    return beat.isel({dim: slice(np.count_nonzero(times <= sweep.duration + half_step))})
 
 
 def _as_sweep(sweep: Sweep | Mapping[str, float]) -> Sweep:
@@ -132,5 +179,7 @@ def _positive_half(records: np.ndarray) -> np.ndarray:
     Without its offset, and continued as an odd function, a record leaks nothing to zero.
     """
     taper = np.hanning(records.shape[-1]).astype(records.dtype)
-    centred = records - (records @ taper / taper.sum())[..., None]
+    # In two steps, because in single precision the mean of counts near 33,000 is too coarse.
+    centred = records - records[..., :1]
+    centred -= (centred @ taper / taper.sum())[..., None]
     return np.fft.rfft(np.concatenate([centred, -centred[..., ::-1]], axis=-1))[..., :-1]
