@@ -1,3 +1,4 @@
+from ._azimuth_scan import azimuth_scan as azimuth_scan
 from ._background import remove_background as remove_background
 from ._beat import from_beat as from_beat
 from ._focus import focus as focus

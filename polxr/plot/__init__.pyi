@@ -1,3 +1,4 @@
+from ._azimuth_scan import azimuth_scan as azimuth_scan
 from ._charts import contributions as contributions
 from ._charts import histograms as histograms
 from ._charts import transect as transect

@@ -110,6 +110,11 @@ QUANTITIES: dict[str, Quantity] = {
     "orientation": _angle("orientation"),
     "ellipticity": _angle("ellipticity"),
     "contrast": _ratio("ratio of target to clutter"),
+    # Azimuth scans, beside the co-polar power.
+    "antenna_azimuth": _angle("antenna azimuth"),
+    "power_anomaly": Quantity("co-polar power over its mean in azimuth", Kind.OTHER, "dB"),
+    "coherence_magnitude": _ratio("magnitude of the HH–VV coherence"),
+    "coherence_phase": _angle("phase of the HH–VV coherence"),
     # Classes.
     "zone": _class("entropy–alpha zone"),
     "target_type": _class("target type"),
