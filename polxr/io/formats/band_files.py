@@ -16,6 +16,8 @@ from polxr.io.access.memory import in_parallel
 from polxr.io.decoding.snap_metadata import Metadata
 from polxr.io.decoding.tiff import channel_in, is_tiff, read_tiff
 from polxr.io.formats import envi
+from polxr.io.lab import apres
+from polxr.io.lab.apres_bursts import is_apres
 
 
 def recognise(location: Location) -> list[Location] | None:
@@ -44,6 +46,8 @@ def read_mapping(paths: Mapping[str, Location], *, chunks: Chunks = None) -> xr.
         raise InputError("Give at least one channel, as in {'HH': path}.")
     if missing := [str(path) for path in paths.values() if path.entry() is None]:
         raise MissingFileError(f"There is no file {listed(missing)}.")
+    if any(map(is_apres, paths.values())):
+        return apres.read(paths, chunks=chunks)
     return from_files(paths, "the mapping given", chunks)
 
 
