@@ -49,6 +49,8 @@ def bursts_in(path: Location) -> list[Burst]:
     while block:
         where = f"burst {len(bursts)} of {file}"
         text, end, _ = block.partition(_END)
+        if text.count(_TITLE) > 1:  # so the end that was found is that of a later header
+            raise InputError(f"The header of {where} has no end: the file is damaged.")
         if not end:
             cause = "truncated" if start + len(block) == file.size else "damaged"
             raise InputError(f"The header of {where} has no end: the file is {cause}.")

@@ -262,6 +262,11 @@ def test_a_damaged_file_is_refused_with_the_cause(opened, bursts, damage, messag
         opened(damage(bursts * burst(COUNTS)))
 
 
+def test_a_header_without_an_end_does_not_swallow_a_short_burst(opened):
+    with pytest.raises(InputError, match="no end: the file is damaged"):
+        opened((2 * burst(noise(1, 1, 20))).replace(b"End Header", b"End Hxader", 1))
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
