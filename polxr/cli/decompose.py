@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 import click
 
 import polxr as px
-from polxr.cli import options
+from polxr.cli import mapping, options
 from polxr.cli.scene import Scene
 
 if TYPE_CHECKING:
@@ -69,7 +69,9 @@ def _command_for(method: "Method") -> click.Command:
     @click.argument("source")
     @click.argument("target")
     @options.calibrate
+    @options.remove_noise
     @options.looks
+    @mapping.geocoding
     @options.reading
     @options.writing
     @options.computing
@@ -77,6 +79,8 @@ def _command_for(method: "Method") -> click.Command:
         source: str,
         target: str,
         calibrate: bool,
+        remove_noise: bool,
+        on_map: dict[str, Any] | None,
         looks: Any,
         open_options: dict[str, Any],
         **rest: Any,
@@ -84,14 +88,14 @@ def _command_for(method: "Method") -> click.Command:
         from polxr.cli.output import apply_and_save
 
         given = {name: rest.pop(_OWN + name) for name in method.options if name != "looks"}
-        if "looks" in method.options:
+        if "looks" in method.options and on_map is None:
             given["looks"], looks = looks, None
         if method.name.startswith("calibration.") or given.get("symmetrize") is False:
             open_options = {"symmetrize": False} | open_options
-        scene = Scene(source, open_options, calibrate=calibrate)
+        scene = Scene(source, open_options, calibrate=calibrate, remove_noise=remove_noise)
 
         def result() -> Any:
-            data = scene.prepared(looks)
+            data = scene.prepared(looks, on_map)
             arguments = {
                 name: _argument(method.options[name], value, data)
                 for name, value in given.items()

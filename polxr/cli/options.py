@@ -79,7 +79,7 @@ def literal(text: str) -> Any:
     return text
 
 
-def _together(*decorators: Decorator) -> Decorator:
+def together(*decorators: Decorator) -> Decorator:
     return lambda function: functools.reduce(lambda f, add: add(f), decorators[::-1], function)
 
 
@@ -96,13 +96,16 @@ calibrate = click.option(
     is_flag=True,
     help="First balance HV against VH, from the scene itself. That reads it once more.",
 )
+remove_noise = click.option(
+    "--remove-noise", is_flag=True, help="Subtract the thermal noise that the product states."
+)
 looks = click.option(
     "--looks", type=Sizes(), help="Average in blocks first: 4x1 is rows by columns."
 )
 bounds = click.option(
     "--bounds", type=float, nargs=4, metavar="LEFT BOTTOM RIGHT TOP", help="In the CRS."
 )
-writing = _together(
+writing = together(
     click.option("--png", type=click.Path(dir_okay=False), help="Also save a picture."),
     click.option("--compress", is_flag=True, help="Compress the target, without loss."),
     click.option("--stac", is_flag=True, help="Also write a STAC item for a geocoded target."),
@@ -112,7 +115,7 @@ writing = _together(
         help="Of the target.  [default: by its suffix: .zarr, .tif, .nc or none]",
     ),
 )
-_scheduling = _together(
+_scheduling = together(
     click.option(
         "--threads", type=click.IntRange(min=1), help="Threads to use.  [default: all cores]"
     ),

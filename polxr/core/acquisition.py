@@ -89,7 +89,8 @@ def acquisition_of(data: Any) -> tuple[Acquisition, dict[str, Ends]]:
         raise InputError(
             "The data has no orbit, so its place on the ground is unknown. px.open finds one in "
             "the agencies' own products, but not in other programs' exports of them. It then stays "
-            f"in the coordinate {COORDINATE!r}, and in whatever polxr writes."
+            f"in the coordinate {COORDINATE!r}, and in whatever polxr writes. A stack of passes "
+            "has none, so geocode before you stack."
         )
     try:
         record = json.loads(coord.attrs[_RECORD])

@@ -49,7 +49,7 @@ class Geometry:
     coords: Mapping[str, Any] = field(default_factory=dict)
     block: tuple[int, ...] | None = None
     acquisition: Acquisition | None = None
-    noise: Noise | None = None
+    noise: Noise | str | None = None
 
     @property
     def plane(self) -> tuple[str, str]:

@@ -6,8 +6,9 @@ it would be as large as the scene, and would be computed and stored with every r
 
 import base64
 import json
+import re
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +16,12 @@ import xarray as xr
 
 from polxr.core.labels import image_plane
 from polxr.core.tables import Table
-from polxr.errors import InputError
+from polxr.errors import InputError, PolxrError
 
 COORDINATE = "noise"
 _RECORD, _VERSION = "polxr_noise", 1
 _TOLERANCE = 2e-5  # of each table, so that their product is good to 0.001 dB
+_MOST_SIDE = 128  # so that a rough table does not add megabytes to every result
 _MOST_BYTES = 1 << 28
 
 
@@ -35,18 +37,30 @@ Noise = Mapping[str, Sequence[Patch]]
 """For each channel, in the units of its power. Where there is no patch it is unknown."""
 
 
+def if_stated(read: Callable[[], Noise | None]) -> Noise | str | None:
+    """What a reader finds, or else why it finds none. The image is good without it."""
+    try:
+        return read()
+    except PolxrError as error:
+        # The reason is stored with the data, so it keeps only the last part of each path.
+        return re.sub(r"\S*[/\\](?=\S)", "", str(error)).rstrip(".")
+
+
 def everywhere(shape: Sequence[int], *factors: tuple[Table, float]) -> list[Patch]:
     return [Patch(slice(0, shape[0]), slice(0, shape[1]), factors)]
 
 
-def with_noise(data: Any, noise: Noise) -> Any:
+def with_noise(data: Any, noise: Noise | str) -> Any:
     """A whole product, which has its coordinates, with the record of its noise."""
     axes = [
         [dim, data.sizes[dim], *data[dim].values[[0, -1]].tolist()] for dim in image_plane(data)
     ]
-    channels = {name: list(map(_packed, patches)) for name, patches in noise.items()}
-    record = json.dumps({"format": _VERSION, "axes": axes, "channels": channels})
-    attrs = {"long_name": "thermal noise", _RECORD: record}
+    record: dict[str, Any] = {"format": _VERSION, "axes": axes}
+    if isinstance(noise, str):
+        record["fault"] = noise
+    else:
+        record["channels"] = {name: list(map(_packed, each)) for name, each in noise.items()}
+    attrs = {"long_name": "thermal noise", _RECORD: json.dumps(record)}
     return data.assign_coords({COORDINATE: xr.Variable((), 0, attrs)})
 
 
@@ -54,6 +68,8 @@ def _packed(patch: Patch) -> dict[str, Any]:
     factors = []
     for whole, power in patch.factors:
         table = whole.within(patch.rows, patch.columns).thinned(_TOLERANCE)
+        if table.values.size > _MOST_SIDE**2:
+            table = table.sampled(_MOST_SIDE)
         parts = table.rows.astype("<f8"), table.columns.astype("<f8"), table.values.astype("<f4")
         content = zlib.compress(b"".join(part.tobytes() for part in parts))
         factors.append([power, *table.values.shape, base64.b64encode(content).decode()])
@@ -85,10 +101,12 @@ def noise_of(data: xr.DataArray) -> tuple[Noise, dict[str, np.ndarray]]:
         record = json.loads(coord.attrs[_RECORD])
         if record["format"] != _VERSION:
             raise InputError("it was written by a newer polxr")
+        if "fault" in record:
+            raise InputError(record["fault"])
         noise = {name: list(map(_unpacked, each)) for name, each in record["channels"].items()}
         axes = {str(dim): (int(n), float(a), float(b)) for dim, n, a, b in record["axes"]}
     except (ValueError, LookupError, TypeError, AttributeError, zlib.error) as error:
-        raise InputError(f"The record of the data's noise cannot be used: {error}.") from error
+        raise InputError(f"The data's noise is not known: {error}.") from error
     return noise, {dim: _pixels(data, dim, *axis) for dim, axis in axes.items()}
 
 

@@ -233,13 +233,9 @@ class RadarGrid:
         """Metres of level ground along and across the track, in the middle of the image."""
         half = np.array([-0.5, 0.5])
         plane = self.plane(self.rows.at((self.rows.size - 1) / 2 + half[:, None]))
-        # An aircraft's image may begin before its echo reaches the ground.
-        nadir = float(np.max(plane.slant_range(0.0, height)))
-        near, far = np.maximum(self.swath(), nadir)
-        if far == nadir:
-            raise InputError(
-                f"No slant range of the data reaches down to ground at a height of {height:.0f} m."
-            )
+        # An aircraft's image may begin, or even end, before its echo reaches so far down.
+        height = max(height, float(np.max(plane.slant_range(0.0, 0.0))) - 0.9 * self.swath()[1])
+        near, far = np.maximum(self.swath(), float(np.max(plane.slant_range(0.0, height))))
         ranges = (near + far) / 2 + half * min(self.range_step, far - near)
         corners = plane.point(plane.across(ranges, height), height)
         sides = corners[:, 1, 0] - corners[:, 0, 0], corners[:, 0, 1] - corners[:, 0, 0]

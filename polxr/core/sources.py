@@ -176,6 +176,12 @@ def is_within(region: Region, outer: Region) -> bool:
     return all(big.start <= small.start and small.stop <= big.stop for small, big in pairs)
 
 
+def overlap_of(one: Region, other: Region) -> Region:
+    """What two regions have in common. If that is nothing, a slice stops before it starts."""
+    pairs = zip(one, other, strict=True)
+    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
+
+
 def read_by_index(source: Source, key: Any) -> np.ndarray:
     """``values[key]``, from the least region that holds it."""
     region: list[slice] = []

@@ -74,6 +74,16 @@ class Table:
         lower = self.values[below, left] * (1 - across) + self.values[below, right] * across
         return upper * (1 - down) + lower * down
 
+    def filled(self) -> "Table":
+        """With values in place of NaN, from along the row or else the column. It needs one."""
+        values = self.values.copy()
+        for lines, nodes in ((values, self.columns), (values.T, self.rows)):
+            for line in lines:
+                known = np.isfinite(line)
+                if known.any() and not known.all():
+                    line[:] = np.interp(nodes, nodes[known], line[known])
+        return Table(self.rows, self.columns, values)
+
     def moved(self, down: float, across: float) -> "Table":
         return Table(self.rows + down, self.columns + across, self.values)
 
@@ -89,6 +99,14 @@ class Table:
         """With fewer entries, as far as no value changes by more than this share of itself."""
         columns = _needed(self.columns, self.values.T, tolerance / 2)
         rows = _needed(self.rows, self.values[:, columns], tolerance / 2)
+        return Table(self.rows[rows], self.columns[columns], self.values[np.ix_(rows, columns)])
+
+    def sampled(self, most: int) -> "Table":
+        """With its ends, and only so many evenly spread entries along each axis."""
+        rows, columns = (
+            np.unique(np.linspace(0, size - 1, most).round().astype(int))
+            for size in self.values.shape
+        )
         return Table(self.rows[rows], self.columns[columns], self.values[np.ix_(rows, columns)])
 
     def __dask_tokenize__(self) -> Any:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from polxr.core.grid_mapping import coarsened, grid_mappings
 from polxr.core.labels import grid_dims, image_plane
+from polxr.core.quantities.describing import attrs_of
 from polxr.errors import InputError, suggestion
 
 Window = int | Mapping[str, int]
@@ -19,6 +20,9 @@ Looks = int | Mapping[str, int]
 """A block size for both dimensions of the image plane, or one for each named dimension."""
 
 Over = str | Sequence[str]
+
+LOOKS = "looks"
+"""A coordinate with the looks of each pixel, which add up in blocks."""
 
 _MOST_PIXELS = 1 << 24
 _NOT_OF_AN_IMAGE = ("time", "date", "frequency", "sweep", "target", "scene", "band", "angle")
@@ -112,6 +116,9 @@ def after_looks(
     coords = {
         name: _block_centres(coord, looks) for name, coord in template.coords.variables.items()
     }
+    if LOOKS in coords and coords[LOOKS].attrs == attrs_of(LOOKS):
+        count = math.prod(looks[dim] for dim in coords[LOOKS].dims)
+        coords[LOOKS] = coords[LOOKS].copy(data=coords[LOOKS].data * count)
     for name in grid_mappings(template):
         coords[name] = coarsened(template, name, looks)
     attrs = dict(template.attrs)

@@ -19,6 +19,7 @@ from polxr.core.sources import (
     Source,
     lazy,
     locations_of,
+    overlap_of,
     relative,
     shape_of,
     source_of,
@@ -107,19 +108,14 @@ def _touching(footprints: np.ndarray, plane: Region) -> np.ndarray:
     return np.flatnonzero((starts < stops).all(1))
 
 
-def _common(one: Region, other: Region) -> Region:
-    pairs = zip(one, other, strict=True)
-    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
-
-
 def _pieces(placement: Placement, plane: Region) -> Iterator[Region]:
     """The part of `plane` that the scene may cover, cut up where it would be too much to read."""
-    rows, columns = _common(placement.footprint, plane)
+    rows, columns = overlap_of(placement.footprint, plane)
     side = math.inf if placement.offset else max(_READ_SIDE / placement.scale, 1)
     side = int(min(side, max(shape_of(plane))))
     starts = (range(part.start, part.stop, side) for part in (rows, columns))
     for top, left in itertools.product(*starts):
-        yield _common((slice(top, top + side), slice(left, left + side)), (rows, columns))
+        yield overlap_of((slice(top, top + side), slice(left, left + side)), (rows, columns))
 
 
 def _blended(
@@ -170,7 +166,7 @@ def blended(blend: Blend, layers: Sequence[Layer], chunks: tuple[int, ...]) -> d
         under, windows, blocks = [], [], []
         for i in _touching(footprints, region[-2:]):
             layer = replace(layers[i], array=None)
-            plane = layer.placement.window(_common(layer.placement.footprint, region[-2:]))
+            plane = layer.placement.window(overlap_of(layer.placement.footprint, region[-2:]))
             if min(shape_of(plane)) > 0:
                 under.append(layer)
                 windows.append(layer.own(region[:-2] + plane))

@@ -51,20 +51,24 @@ class Builder:
         return Product(data, output.target, recipe=recipe, **output.options)
 
     def _prepared(self, scene: Scene) -> Any:
-        opened = px.open(scene.source, **self._open_options())
+        opened = px.open(scene.source, **self._open_options(scene))
         self.stages.append(opened)
         if self.job.name == "stack" and self.pipeline.after:
             opened = dated(opened, scene)
         return self._applied(self.pipeline.before, opened, scene)
 
-    def _open_options(self) -> dict[str, Any]:
+    def _open_options(self, scene: Scene) -> dict[str, Any]:
         """The pipeline's. Steps that tell HV from VH need a 4×4 matrix as it is stored."""
         own = [step for output in self.job.outputs for step in output.steps]
         keeps_size = any(
             step.method.name.startswith("calibration.") or step.options.get("symmetrize") is False
             for step in [*self.pipeline.before, *self.pipeline.after, *own]
         )
-        return ({"symmetrize": False} if keeps_size else {}) | self.pipeline.open_options
+        options: dict[str, Any] = {"symmetrize": False} if keeps_size else {}
+        options |= self.pipeline.open_options
+        if isinstance(options.get("orbit"), str):
+            options["orbit"] = self.pipeline.paths.locate(options["orbit"], scene)
+        return options
 
     def _applied(self, steps: Sequence[Step], data: Any, scene: Scene | None) -> Any:
         for self.step in steps:

@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from polxr.core import acquisition, noise
 from polxr.core.grid_mapping import grid_mappings, link_grid_mapping
 from polxr.core.labels import WHOLE_DIMS
 from polxr.core.sources import Along, lazy, source_of
@@ -58,6 +59,12 @@ def stack(scenes: Sequence[Any]) -> xr.DataArray | xr.Dataset:
         for name in variables_of(first)
     }
     coords, attrs = {**first.coords, "time": times[order]}, common_attrs(scenes)
+    for name in {acquisition.COORDINATE, noise.COORDINATE} & set(coords):
+        # Equal coordinates do not prove that scenes are co-registered, so no record stands for all.
+        if any(
+            name not in scene.coords or scene[name].attrs != first[name].attrs for scene in scenes
+        ):
+            del coords[name]
     if isinstance(first, xr.Dataset):
         return link_grid_mapping(xr.Dataset(variables, coords, attrs))
     (variable,) = variables.values()

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from polxr.core.intake.findings import understand
-from polxr.core.intake.given import current_opening
+from polxr.core.intake.given import current_opening, may_hold_classes
 from polxr.core.intake.names import calibration_in, names_echo, spelt_units, units_in
 from polxr.core.intake.samples import Image, decoded, masked, within
 
@@ -67,7 +67,7 @@ class Band:
         With `keep_zero`, a fill of 0 is left for the caller to find among all the planes.
         """
         opening = current_opening()
-        classes = self.image.dtype.kind in "iu" and self.scale == 1
+        classes = self.image.dtype.kind in "iu" and self.scale == 1 and may_hold_classes()
         classes &= not (is_measured or names_echo(self.name))
         fill = None if opening.given.ignores_fills or self.fill is None else float(self.fill)
         keeps_zero = self.zero_filled and (keep_zero or classes)

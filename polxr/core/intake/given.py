@@ -115,3 +115,20 @@ def opening_with(given: Given) -> Iterator[Opening]:
 def current_opening() -> Opening:
     """The call of ``px.open`` that is under way. Outside one, nothing is given."""
     return _current.get() or Opening(Given())
+
+
+_has_no_classes = ContextVar("has_no_classes", default=False)
+
+
+@contextlib.contextmanager
+def without_classes() -> Iterator[None]:
+    """Within this, integers with a fill of 0 are amounts, such as heights, and 0 becomes NaN."""
+    previous = _has_no_classes.set(True)
+    try:
+        yield
+    finally:
+        _has_no_classes.reset(previous)
+
+
+def may_hold_classes() -> bool:
+    return not _has_no_classes.get()

@@ -12,7 +12,7 @@ import xarray as xr
 
 from polxr.core.intake.band import Band
 from polxr.core.intake.findings import understand
-from polxr.core.intake.given import current_opening
+from polxr.core.intake.given import current_opening, may_hold_classes
 from polxr.core.intake.names import DATA_MASK, names_echo, units_in
 from polxr.core.intake.samples import blank, combined, decoded, floating, with_sign, zero_pixels
 from polxr.core.labels import MATRIX_DIMS
@@ -102,7 +102,7 @@ def without_declared_fill(data: xr.DataArray, *, keep_integers: bool = False) ->
         return without_zero_pixels(_with_values(data, zeros))
     band = band_of(str(data.name), data, {k: v for k, v in data.attrs.items() if k != "_Unsigned"})
     is_integer = data.dtype.kind in "iu" and not is_matrix and not band.is_coded
-    is_classes = is_integer and (keep_integers or not names_echo(data.name))
+    is_classes = is_integer and may_hold_classes() and (keep_integers or not names_echo(data.name))
     if not band.is_coded and (band.fill is None or (is_classes and band.fill == 0)):
         return data
     if is_integer and "flag_values" in data.attrs:

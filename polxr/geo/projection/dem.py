@@ -4,6 +4,7 @@ import functools
 import glob
 import math
 import os
+import re
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from dask.local import get_sync
 
 from polxr.core.grid_mapping import georeference, in_crs_units, on_map_dims
 from polxr.core.history import with_inputs
+from polxr.core.intake.given import without_classes
 from polxr.core.intake.interpreting import understood
 from polxr.core.intake.samples import combined
 from polxr.core.per_pixel import Repeated
@@ -24,7 +26,7 @@ from polxr.geo.crs import from_wgs84, horizontal, pyproj_crs, turns
 from polxr.geo.grid import Grid, applied, grid_of
 from polxr.geo.mosaic import mosaic
 from polxr.io.access.location import Location
-from polxr.io.formats import gdal_raster
+from polxr.io.formats import elevation
 from polxr.io.opening import open as open_product
 
 LOWEST, HIGHEST = -1000.0, 9000.0
@@ -33,8 +35,15 @@ NO_HALO_IS_DONE = (1 << 30, 1 << 30)
 """Margins that keep decoded blocks in the cache, since the windows of geocoding overlap."""
 
 _NAMES = ("elevation", "height", "dem", "dsm", "dtm", "z")
-_METRES = {"m": 1.0, "ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "km": 1e3, "cm": 0.01}
-_METRES |= dict.fromkeys(("us survey foot", "ftus", "us-ft"), 1200 / 3937)
+_UNITS = {  # their spellings, without spaces and underscores, and the metres in each
+    r"m|met(er|re)s?.*|masl|1|none|unknown|": 1.0,
+    r"(international)?(ft|foot|feet)": 0.3048,
+    r"us(survey)?(ft|foot|feet)|(ft|foot|feet)us": 1200 / 3937,
+    r"km|kilomet(er|re)s?": 1e3,
+    r"dm|decimet(er|re)s?": 0.1,
+    r"cm|centimet(er|re)s?": 0.01,
+    r"mm|millimet(er|re)s?": 0.001,
+}
 
 
 class Box(NamedTuple):
@@ -137,11 +146,9 @@ def _read(heights: Any, region: tuple[slice, slice]) -> np.ndarray:
 def dem_of(image: xr.DataArray, lon: float) -> Dem:
     """`image` is from `as_image`, and `lon` is in the middle of the scene."""
     grid = grid_of(image, "The DEM")
-    crs = pyproj_crs(grid.crs)
-    metres = _METRES.get(str(image.attrs.get("units")).lower(), 1.0)
-    if len(crs.axis_info) == 3:
-        metres = crs.axis_info[2].unit_conversion_factor
-    grid = replace(grid, crs=horizontal(grid.crs))
+    if min(grid.shape) < 2:
+        raise InputError("The DEM needs two posts each way. For level ground, give its height.")
+    metres, grid = _metres_in_unit(grid, image), replace(grid, crs=horizontal(grid.crs))
     near = lon + float(turns(lon, grid.crs, grid.middle))
     variable = image.variable.transpose("y", "x") if image.dims != ("y", "x") else image.variable
     # Another library's file is left unread, behind xarray's own lazy indexing.
@@ -163,7 +170,8 @@ def level_image(height: float, crs: str) -> xr.DataArray:
 def as_image(dem: Any) -> xr.DataArray:
     """One image of heights on ``y`` and ``x``, from a path, an xarray object or a list of them."""
     listing = dem if isinstance(dem, list | tuple) else [dem]
-    tiles = [_tile(item) for each in listing for item in _matches(each)]
+    with without_classes():
+        tiles = [_tile(item) for each in listing for item in _matches(each)]
     if not tiles:
         raise InputError("The list of DEM tiles is empty.")
     if len(tiles) == 1:
@@ -179,13 +187,27 @@ def as_image(dem: Any) -> xr.DataArray:
         tiles = [tile for _, tile in sorted(zip(sizes, tiles, strict=True), key=lambda p: p[0])]
     bare = [_as_heights(tile) for tile in tiles]
     joined = mosaic(bare, overlap="first", resampling="bilinear")
-    return with_inputs(joined.assign_attrs(units=tiles[0].attrs.get("units", "m")), tiles)
+    return with_inputs(joined.assign_attrs(units=tiles[0].attrs.get("units", "")), tiles)
 
 
 def _vertical(grid: Grid, tile: xr.DataArray) -> tuple[Any, ...]:
     crs = pyproj_crs(grid.crs)
-    metres = _METRES.get(str(tile.attrs.get("units")).lower(), 1.0)
-    return len(crs.axis_info), crs.sub_crs_list[1:], metres
+    return len(crs.axis_info), crs.sub_crs_list[1:], _metres_in_unit(grid, tile)
+
+
+def _metres_in_unit(grid: Grid, image: xr.DataArray) -> float:
+    """By its ``units``, or else by its CRS."""
+    axes, stated = pyproj_crs(grid.crs).axis_info, str(image.attrs.get("units", ""))
+    if not stated and len(axes) == 3:
+        return float(axes[2].unit_conversion_factor)
+    word = re.sub(r"[\s_.-]", "", stated.lower())
+    for spellings, metres in _UNITS.items():
+        if re.fullmatch(spellings, word):
+            return metres
+    raise InputError(
+        f"The DEM's heights are in {stated!r:.40}, which is no unit that polxr knows. Open it with "
+        "px.open, and set its attribute units to 'm' or 'ft'."
+    )
 
 
 def _as_heights(tile: xr.DataArray) -> xr.DataArray:
@@ -215,7 +237,7 @@ def _tile(given: Any) -> xr.DataArray:
         opened = understood(given)
     elif isinstance(given, str | os.PathLike | Location):
         place = Location.of(given)
-        opened = gdal_raster.read(place) if gdal_raster.recognise(place) else open_product(place)
+        opened = elevation.read(place) if elevation.recognise(place) else open_product(place)
     else:
         raise InputError(
             "dem must be a path or a URL, a DataArray, a list of those, or a height in metres, "

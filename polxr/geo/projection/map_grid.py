@@ -38,7 +38,9 @@ def map_grid(
         grid = _grid_like(like)
     else:
         wkt = usual_crs(*radar.middle) if crs is None else parsed_crs(crs)
-        box = checked_bounds(bounds) or _footprint(radar, heights, wkt, radar.middle[0])
+        if not (pyproj_crs(wkt).is_projected or pyproj_crs(wkt).is_geographic):
+            raise InputError(f"crs must be of a map, which {crs!r:.60} is not.")
+        box = checked_bounds(bounds) or _whole_scene(radar, heights, wkt)
         size = _pixel_size(radar, sum(heights) / 2, wkt, checked_resolution(resolution))
         grid = grid_over(box, wkt, size, (0.0, 0.0))
     footprint = _footprint(radar, heights, grid.crs, grid.middle)
@@ -72,6 +74,29 @@ def _footprint(
     x = x + turns(x, crs, x.flat[0])
     x = x + turns(x.mean(), crs, near)
     return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+
+def _whole_scene(
+    radar: RadarGrid, heights: tuple[float, float], crs: str
+) -> tuple[float, float, float, float]:
+    left, bottom, right, top = _footprint(radar, heights, crs, radar.middle[0])
+    size = np.linalg.norm(np.ptp(cartesian(outline(radar, *heights), 0).reshape(3, -1), axis=1))
+    if (metres_per_unit(radar, crs) * [right - left, top - bottom]).max() > 5 * size:
+        raise InputError(
+            f"The scene lies across the edge of {pyproj_crs(crs).name}, so its map would span the "
+            "world. Choose another crs, or give bounds on one side."
+        )
+    return left, bottom, right, top
+
+
+def along_axis(pixels: np.ndarray, edge: float, step: float) -> np.ndarray:
+    """Coordinates of pixels that count from the CRS's origin, whatever `edge` a grid starts at."""
+    return step * (round(edge / step - pixels_before(edge, step), 6) + pixels)
+
+
+def pixels_before(edge: float, step: float) -> int:
+    """The whole pixels between the CRS's origin and a grid's edge."""
+    return math.floor(edge / step + 1e-6)
 
 
 def metres_per_unit(radar: RadarGrid, crs: str) -> np.ndarray:

@@ -17,7 +17,7 @@ from polxr.core.radar_grid import RadarGrid, Sighting, cartesian, transformed
 from polxr.core.sources import Region, relative
 from polxr.geo.crs import from_wgs84
 from polxr.geo.grid import Grid
-from polxr.geo.projection.map_grid import metres_per_unit
+from polxr.geo.projection.map_grid import along_axis, metres_per_unit, pixels_before
 from polxr.geo.projection.surface import Surface
 from polxr.kernels.geo import heights as kernels
 
@@ -94,11 +94,10 @@ class Mesh:
     def _nodes(self, part: slice, edge: float, step: float) -> tuple[np.ndarray, slice]:
         """Their coordinates along one axis, and the part of the vertices that is the region's."""
         facets, spacing = self.projection.facets, self.projection.spacing
-        before = math.floor(edge / step + 1e-6)
-        offset = round(edge / step - before, 6)
+        before = pixels_before(edge, step)
         first, last = (facets * (before + end) for end in (part.start, part.stop))
         nodes = spacing * np.arange(first // spacing, last // spacing + 2)
-        return step * (offset + nodes / facets), slice(first - nodes[0], last + 1 - nodes[0])
+        return along_axis(nodes / facets, edge, step), slice(first - nodes[0], last + 1 - nodes[0])
 
     def _terms(self, values: np.ndarray) -> np.ndarray:
         """(quantity, power, *nodes) terms in the DEM's height, of (quantity, height, *nodes)."""

@@ -21,7 +21,7 @@ from polxr.errors import InputError
 from polxr.geo.grid import coordinates_of, grid_of
 from polxr.geo.projection.dem import as_image, dem_of, level_image
 from polxr.geo.projection.geoid import chosen_geoid, name_of
-from polxr.geo.projection.map_grid import map_grid, usual_crs
+from polxr.geo.projection.map_grid import along_axis, map_grid, pixels_before, usual_crs
 from polxr.geo.projection.mesh import Projection
 from polxr.geo.projection.surface import surface_under
 from polxr.io.access.location import Location
@@ -60,10 +60,16 @@ class Request:
 
     def coords(self, data: Any) -> dict[Hashable, xr.Variable]:
         """The map's, and those of the data that have nothing to do with its radar geometry."""
-        coords = coordinates_of(self.projection.grid)
-        if self.like is not None:  # its own figures, since xarray aligns on the last bit
-            for dim in {"y", "x"} & set(self.like.indexes):
-                coords[dim] = xr.Variable(dim, self.like[dim].values, coords[dim].attrs)
+        grid = self.projection.grid
+        coords, (across, _, left, _, down, top) = coordinates_of(grid), grid.transform[:6]
+        # xarray aligns on the last bit, so a pixel's label too must not depend on the bounds.
+        for dim, edge, step in (("y", top, down), ("x", left, across)):
+            centres = along_axis(
+                pixels_before(edge, step) + np.arange(coords[dim].size) + 0.5, edge, step
+            )
+            if self.like is not None and dim in self.like.indexes:
+                centres = self.like[dim].values
+            coords[dim] = xr.Variable(dim, centres, coords[dim].attrs)
         stale = {acquisition.COORDINATE, noise.COORDINATE, *grid_mappings(data), *coords}
         return coords | {
             name: coord

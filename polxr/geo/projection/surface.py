@@ -87,6 +87,8 @@ def surface_under(radar: RadarGrid, dem: Dem, geoid: str | Location) -> Surface:
     overshoot = 0.02 * (high - low) + 1
     table = _geoid_table(radar, geoid, lows.min(), highs.max())
     seen = float(lows.min() + table.values.min()), float(highs.max() + table.values.max())
+    if radar.swath()[1] < radar.plane(radar.rows.edges()).slant_range(0.0, seen[1]).min():
+        raise InputError(f"No range of the data reaches down to ground at {seen[1]:.0f} m.")
     if not any(_is_within(dem, outline(radar, height, height)) for height in seen):
         logging.getLogger("polxr").warning(
             "The DEM covers only part of the scene, which %s. The rest gets no data.", _where(radar)

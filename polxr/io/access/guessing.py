@@ -8,7 +8,7 @@ from polxr.io.access.location import Location
 from polxr.io.access.memory import answers, in_parallel, remembered
 
 _FIRST_TRIES = (
-    *("config.txt", "polxr.json", "product.xml"),
+    *("config.txt", "polxr.json", "product.xml", "manifest.safe"),
     *(f"{stem}.bin" for stem in ("T11", "C11", "s11", "s22", "I11", "I22")),
     *(f"{stem}.tif" for stem in ("T11", "C11", "HH", "VV", "hh", "vv", "HHHH", "VVVV")),
 )

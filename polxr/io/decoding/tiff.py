@@ -24,6 +24,7 @@ from polxr.io.access.memory import in_parallel
 from polxr.io.access.snapshots import Snapshot
 from polxr.io.access.source_states import note_file, noted
 from polxr.io.decoding import gdal, snap_tag
+from polxr.io.decoding.raw import RawImage
 from polxr.io.decoding.snap_metadata import Metadata
 from polxr.io.decoding.text import LIMIT, fill_value
 from polxr.io.decoding.tiff_blocks import TiffImage
@@ -211,6 +212,14 @@ class _Band(Source):
 
     def read_into(self, region: Region, out: np.ndarray) -> None:
         self.image.read_into(self._in_image(region), out[None])
+
+
+def bare_words(tiff: Tiff) -> Source | None:
+    """One band of complex 16-bit integers as a word for each sample, if it is stored so."""
+    image = tiff.bands[0].image.image
+    if image.stored != np.dtype(("<i2", 2)) or image.shape[0] != 1 or image.bare_start is None:
+        return None
+    return RawImage(tiff.path, image.shape[1:], np.dtype("<u4"), image.bare_start, is_part=True)
 
 
 _IN_ORDER = (["i", "q"], ["re", "im"], ["real", "imag"], ["real", "imaginary"])

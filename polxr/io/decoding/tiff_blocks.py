@@ -105,6 +105,16 @@ class TiffImage(Blocked):
         """The rows and columns that tiles should be a multiple of."""
         return (1, self.piece[2]) if self._is_read_by_rows() else self.piece[1:]
 
+    @property
+    def bare_start(self) -> int | None:
+        """Where its samples begin, if they follow one another in the file just as they are."""
+        starts, length = self.starts.reshape(-1), self.piece[1] * self.row_bytes
+        is_bare = self._is_read_by_rows() and self.compression == _UNCOMPRESSED
+        is_whole = self.sizes.sum() == self.shape[1] * self.row_bytes
+        return (
+            int(starts[0]) if is_bare and is_whole and (np.diff(starts) == length).all() else None
+        )
+
     def _positions(self, directory: Directory) -> list[np.ndarray]:
         """The start and the size of each piece, as (plane, row, column)."""
         counts = [-(-size // side) for size, side in zip(self.shape, self.piece, strict=True)]

@@ -19,13 +19,17 @@ from polxr.core.intake.band import Band
 from polxr.core.intake.bands import stacked
 from polxr.core.intake.names import calibration_in
 from polxr.core.intake.samples import Trimmed
-from polxr.core.labels import CHANNELS
-from polxr.core.sources import Chunks, Source, Stack
+from polxr.core.labels import ALL_CHANNELS
+from polxr.core.noise import if_stated
+from polxr.core.quantities.describing import attrs_of
+from polxr.core.sources import Chunks, Source, Stack, lazy
+from polxr.core.windowing import LOOKS
 from polxr.errors import InputError, listed
 from polxr.io.access.folders import only_file
 from polxr.io.access.location import Location
 from polxr.io.decoding.hdf5 import Hdf5Array, block_of, is_hdf5, open_hdf5, text_of
 from polxr.io.decoding.text import fill_value, optional_number, utc_time
+from polxr.io.missions import nisar_radiometry as radiometry
 from polxr.io.missions.nisar_masks import within_mask, without_exceptions
 from polxr.io.missions.nisar_orbit import acquisition, epoch_of
 
@@ -50,6 +54,8 @@ def read(
     chunks: Chunks = None,
     frequency: Literal["A", "B"] | None = None,
     band: Literal["L", "S"] | None = None,
+    calibration: Literal["sigma0", "beta0", "gamma0", "none", None] = None,
+    looks: Literal[True, False] = False,
 ) -> xr.DataArray:
     with open_hdf5(path) as file:
         group = _group(file, path, band, frequency)
@@ -61,11 +67,42 @@ def read(
             else:
                 stack, geometry, facts = _on_map(path, group, stack)
             attrs = _identification(group) | facts | attrs
+            wanted = None if calibration == "none" else calibration
+            stack, geometry = _in_calibration(path, group, stack, labels, geometry, attrs, wanted)
+            attrs |= {"calibration": wanted} if wanted else {}
         except KeyError as error:
             raise InputError(f"{path} is incomplete in {group.name}: {error.args[0]}") from error
         first = next(group[name] for name in group if _is_image(group, name))
         geometry = replace(geometry, block=block_of(first))
-        return labelled_image(stack, labels, geometry, chunks=chunks, attrs=attrs)
+        data = labelled_image(stack, labels, geometry, chunks=chunks, attrs=attrs)
+        return _with_looks(path, group, data) if looks else data
+
+
+def _in_calibration(
+    path: Location,
+    group: h5py.Group,
+    stack: Source,
+    labels: list[str],
+    geometry: Geometry,
+    attrs: dict[str, Any],
+    wanted: str | None,
+) -> tuple[Source, Geometry]:
+    if "/GCOV/" in group.name:
+        stored = attrs["calibration"] or "gamma0"
+        return radiometry.converted(path, group, stack, stored, wanted or stored), geometry
+    noise = if_stated(lambda: radiometry.noise_in(path, group, labels, stack.shape[1:], wanted))
+    coords = dict(geometry.coords)
+    if wanted is not None:
+        stack, incidence = radiometry.calibrated(path, group, stack, wanted)
+        if incidence is not None and geometry.transform is None:
+            coords["incidence"] = radar_coords(None, None, incidence)["incidence"]
+    return stack, replace(geometry, coords=coords, noise=noise)
+
+
+def _with_looks(path: Location, group: h5py.Group, data: xr.DataArray) -> xr.DataArray:
+    layer = radiometry.layer_of(path, group, "numberOfLooks", data.shape[1:])
+    values = lazy(layer, data.data.chunks[1:])
+    return data.assign_coords({LOOKS: (data.dims[1:], values, attrs_of(LOOKS))})
 
 
 def _group(file: h5py.File, path: Location, band: str | None, frequency: str | None) -> h5py.Group:
@@ -105,11 +142,9 @@ def _stack(path: Location, group: h5py.Group) -> tuple[Source, list[str], dict[s
     if "/GCOV/" in group.name:
         bands = [Band(name, image, _fill(group[name])) for name, image in images.items()]
         return stacked(bands, path)[:3]
-    if not set(images) <= set(CHANNELS):
-        raise InputError(
-            f"{path} is compact-pol ({listed(images)}), which has no H and V channels."
-        )
-    labels = [label for label in CHANNELS if label in images]
+    if not set(images) <= set(ALL_CHANNELS):
+        raise InputError(f"{path} holds {listed(images)}, which are no channels of an SLC.")
+    labels = [label for label in ALL_CHANNELS if label in images]
     return Stack([images[label] for label in labels]), labels, {}
 
 
@@ -252,7 +287,9 @@ def _identification(group: h5py.Group) -> dict[str, Any]:
         text_of(known[name][()]) if name in known else None
         for name in ("missionId", "zeroDopplerStartTime", "zeroDopplerEndTime")
     )
-    return {"platform": mission, "start_time": utc_time(start), "end_time": utc_time(end)}
+    facts = {"platform": mission, "start_time": utc_time(start), "end_time": utc_time(end)}
+    is_corrected = radiometry.was_applied(group, "faradayRotation")
+    return facts | ({"faraday_rotation": "corrected"} if is_corrected else {})
 
 
 def _axis(path: Location, dataset: h5py.Dataset, size: int) -> np.ndarray:

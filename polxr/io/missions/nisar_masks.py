@@ -49,6 +49,8 @@ def without_exceptions(
     if layer is None or layer.dtype.kind not in "iu" or layer.dtype.itemsize < 2:
         return stack
     names = [name for name in group if re.fullmatch("([HV]{2}){1,2}", name)]
+    if not names:  # the bits of compact-pol channels are not known
+        return stack
     every_bit = sum({_BITS[name[:2]] for name in names} | {_BITS[name[-2:]] for name in names})
     if not _has_any(layer, lambda block: block & every_bit):
         _ignoring(path, _EXCEPTIONS, "marks no pixel as valid")

@@ -121,7 +121,8 @@ def _light(
             continue
         earlier, elevation = elevation, work[3, end]
         if in_void:
-            _mark_unknown(row, columns, last_range, distance)
+            if end > 0:
+                _mark_unknown(row, columns, last_range, distance)
         elif elevation > horizon:
             lit = 1.0 if earlier >= horizon else (elevation - horizon) / (elevation - earlier)
             swept = outs[end] * downs[start] - outs[start] * downs[end]

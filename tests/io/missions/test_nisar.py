@@ -190,7 +190,7 @@ def test_products_that_cannot_be_read_say_why(tmp_path):
     for path, message in [
         (add(tmp_path / "a.h5", "LSAR/GUNW/grids", {"x": 1}), "product of GUNW"),
         (rslc(tmp_path / "b.h5", {}), "holds no images"),
-        (rslc(tmp_path / "c.h5", {"RH": channel("HH"), "RV": channel("HV")}), "compact-pol"),
+        (rslc(tmp_path / "c.h5", {"HHHH": channel("HH")}), "no channels of an SLC"),
         (rslc(tmp_path / "d.h5", {"HH": channel("HH", (6, 9))}), "7 values for 9 pixels"),
         (geocoded(tmp_path / "e.h5", "GCOV", partial), "lacks HVVV"),
         (add(tmp_path / "f.h5", "LSAR/GSLC/grids/frequencyA", {"HH": channel("HH")}), "yCoord"),

@@ -22,14 +22,15 @@ from polxr.io.access.secrets import redacted
 from polxr.io.access.source_states import noted, noting
 from polxr.io.decoding.gdal import open_dataset
 from polxr.io.decoding.xml import mentions, read_xml
+from polxr.io.formats import envi
 
 _DRIVERS = {".vrt": "VRT", ".hgt": "SRTMHGT", ".asc": "AAIGrid", ".bil": "EHdr", ".flt": "EHdr"}
+_DRIVERS |= {".img": "HFA", ".gpkg": "GPKG", ".dem": "USGSDEM"}
 _DRIVERS |= dict.fromkeys((".dt0", ".dt1", ".dt2"), "DTED")
 
 
 def recognise(location: Location) -> bool:
-    is_envi = location.suffix.lower() in (".bil", ".flt") and _has_envi_header(location)
-    return location.is_local and location.suffix.lower() in _DRIVERS and not is_envi
+    return location.is_local and location.suffix.lower() in _DRIVERS and location.is_file()
 
 
 def _has_envi_header(location: Location) -> bool:
@@ -37,8 +38,11 @@ def _has_envi_header(location: Location) -> bool:
     return any(mentions(location.with_name(name), "ENVI") for name in names)
 
 
-def read(path: Location) -> xr.DataArray:
+def read(path: Location) -> xr.DataArray | xr.Dataset:
     """The only band, with NaN for no data."""
+    if _has_envi_header(path):  # GDAL would read the missing part of a short one as zeros
+        with noting() as states:
+            return with_states(envi.read(path), states)
     with noting() as states:
         for file in _files_of(path):
             noted(file)

@@ -1,0 +1,133 @@
+"""The turn that the ionosphere gives a wave, in the same sense on its way down and up.
+
+The radar measures M = R S R, where R = [[cos Ω, sin Ω], [−sin Ω, cos Ω]] (Freeman 2004).
+"""
+
+import logging
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from polxr.calibration._scene_sums import pooled_dims, separate_dims, summed_covariance
+from polxr.core.declaration import method
+from polxr.core.labels import CHANNELS, FOUR_BY_FOUR, QUAD, T4, Kind, grid_dims, layout_of
+from polxr.core.linear_forms import PAULI, as_kind
+from polxr.core.mapping import on_grid
+from polxr.core.per_pixel import map_pixels, per_pixel
+from polxr.core.quantities.describing import attrs_of
+from polxr.core.rehearsal import skip_computing
+from polxr.core.windowing import Looks, Over, Window
+from polxr.errors import InputError
+from polxr.kernels.algebra.packing import upper_triangle
+from polxr.kernels.calibration import faraday as kernels
+from polxr.kernels.windows.blocks import real_dtype
+from polxr.methods.matrices import coherency, in_place_of
+
+FLAG, CORRECTED = "faraday_rotation", "corrected"
+"""The attribute in which a reader passes on what its product says."""
+
+_log = logging.getLogger("polxr.calibration")
+
+
+@method(accepts=QUAD, namespace="calibration")
+def faraday_rotation(
+    data: xr.DataArray, *, window: Window = 1, looks: Looks | None = None, over: Over | None = None
+) -> xr.DataArray:
+    """The one-way Faraday rotation in degrees, by the estimator of Bickel and Bates (1965).
+
+    It is a quarter of the phase between the two cross-polar channels of the circular basis, which
+    for a reciprocal target are equal. So it is known only within (−45°, 45°].
+
+    Parameters
+    ----------
+    data
+        Four channels or a 4×4 matrix, with any imbalance and cross-talk removed.
+    window, looks, over
+        What to average over, as for `coherency`. For one angle of a whole scene, give
+        ``over=["azimuth", "range"]``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Ω, positive where HV leans toward HH + VV and VH away from it. It is NaN where there is no
+        odd-bounce echo to tell by. For data that is corrected already, it is what remains.
+    """
+    _check_four_channels(data, "faraday_rotation")
+    t = coherency(data, window=window, looks=looks, over=over, symmetrize=False)
+    angle = map_pixels(kernels.angle_of, t.data, like=t, leading=(), dtype=t.dtype)
+    return on_grid(angle, t).rename(FLAG).assign_attrs(attrs_of(FLAG))
+
+
+@method(accepts=QUAD, namespace="calibration")
+def remove_faraday(
+    data: xr.DataArray, angle: float | xr.DataArray | None = None, *, force: bool = False
+) -> xr.DataArray:
+    """Undo Faraday rotation. Without `angle`, this first computes the scene's own.
+
+    Parameters
+    ----------
+    data
+        Four channels or a 4×4 matrix.
+    angle
+        Degrees, as `faraday_rotation` gives them: one number, or one for each pixel or date.
+    force
+        Correct even data whose attribute ``faraday_rotation`` says "corrected", as that of a
+        BIOMASS product usually does. Otherwise such data is left as it is, with a warning.
+
+    Returns
+    -------
+    xarray.DataArray
+        Of the same kind as `data`, and marked as corrected.
+    """
+    _check_four_channels(data, "remove_faraday")
+    if data.attrs.get(FLAG) == CORRECTED and not force:
+        _log.warning(
+            "The data is corrected for Faraday rotation already, so it is left as it is. To "
+            "correct it again, give force=True."
+        )
+        return data.copy(deep=False)
+    if angle is None:
+        angle = _of_the_scene(data)
+    kind = layout_of(data).kind
+    planes = as_kind(data, Kind.COHERENCY4) if kind in FOUR_BY_FOUR else data
+    layout = layout_of(planes)
+    turn, labels = (
+        (kernels.turn_channels, CHANNELS) if layout.dim == "pol" else (kernels.turn_matrix, T4)
+    )
+    dtype = np.result_type(real_dtype(planes.dtype), planes.dtype)
+    values = map_pixels(
+        partial(turn, layout.positions),
+        planes.variable.transpose(layout.dim, ...).data,
+        per_pixel("angle", angle, planes),
+        like=planes,
+        leading=(len(labels),),
+        dtype=dtype,
+    )
+    result = on_grid(values, planes, **{layout.dim: labels})
+    result = as_kind(result, kind) if kind in FOUR_BY_FOUR else result
+    return in_place_of(data, result).assign_attrs({FLAG: CORRECTED})
+
+
+def _check_four_channels(data: xr.DataArray, name: str) -> None:
+    if data.sizes[layout_of(data).dim] not in (4, 16):
+        raise InputError(
+            f"{name} needs HV and VH apart, since the rotation is what makes them differ. Give all "
+            "four channels, or open a matrix with symmetrize=False."
+        )
+
+
+def _of_the_scene(data: xr.DataArray) -> float | xr.DataArray:
+    """One angle for each image."""
+    if not grid_dims(data):
+        data = data.expand_dims("range")
+    if data.chunks and skip_computing():
+        return 0.0
+    sums, _ = summed_covariance(data, np.zeros(data.sizes[pooled_dims(data)[-1]], int))
+    t = upper_triangle(PAULI @ sums[..., 0, :, :] @ PAULI.conj().T)
+    angles = kernels.angle_of(np.moveaxis(t, -1, 0))
+    if np.isnan(angles).any():
+        raise InputError("The scene has no odd-bounce echo to tell its Faraday rotation by.")
+    _log.info("The Faraday rotation is %s°.", ", ".join(f"{a:.2f}" for a in angles.flat))
+    dims = separate_dims(data)
+    return xr.DataArray(angles, dims=dims) if dims else float(angles)
