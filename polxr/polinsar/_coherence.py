@@ -40,8 +40,8 @@ def _mapped(
     kernel: PixelKernel,
     *options: float,
 ) -> xr.Dataset:
-    planes = Images.averaged(data, second, window).planes(kernel, window, *options)
-    return unpack(planes, kernel.output, data)
+    images = Images.averaged(data, second, window)
+    return unpack(images.planes(kernel, window, *options), kernel.output, images.grid)
 
 
 @method(accepts=None, namespace="polinsar")
@@ -118,7 +118,7 @@ def esprit(
     function, matrices = partial(_esprit, int(centres)), images.planes(None, window)
     planes = map_pixels(function, matrices, like=data, leading=(2 * centres,), dtype=images.dtype)
     names = [f"{part}{n}" for part in ("phase", "modulus") for n in range(1, centres + 1)]
-    return named_planes(planes, data, names)
+    return named_planes(planes, images.grid, names)
 
 
 def _esprit(centres: int, matrices: np.ndarray) -> np.ndarray:

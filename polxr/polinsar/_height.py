@@ -26,7 +26,7 @@ def forest_height(
     data: xr.DataArray,
     second: xr.DataArray | None = None,
     *,
-    kz: PerPixel,
+    kz: PerPixel | None = None,
     incidence: PerPixel | None = None,
     window: Window = 1,
     model: Literal["rvog", "phase", "esprit"] = "rvog",
@@ -35,13 +35,19 @@ def forest_height(
 
     `data` is the first image, or without `second` the pair's 6×6 matrices. `kz` is the vertical
     wavenumber in rad/m, with its sign: a number, an array, or the result of polinsar.geometry.
+    Two dates of a BIOMASS stack need none, since they carry theirs as the coordinate ``kz``.
 
     ``rvog`` inverts a random volume over ground in three stages, and with `incidence` (degrees)
     also gives ``extinction``. ``phase`` and ``esprit`` give the distance between the highest and
     lowest phase centres, which is less than the height of a canopy that waves penetrate.
     """
     images = Images.averaged(data, second, window)
-    given = [per_pixel("kz", kz, data)]
+    if kz is None and "kz" not in images.grid.coords:
+        raise InputError(
+            "forest_height needs kz (--kz), the vertical wavenumber in rad/m. polinsar.geometry "
+            "works it out from the baseline."
+        )
+    given = [per_pixel("kz", images.grid["kz"] if kz is None else kz, data)]
     if isinstance(given[0], float) and given[0] == 0:
         raise InputError("kz is zero: without a baseline, phase says nothing about height.")
     variables = ["height", "ground_phase"]
@@ -63,7 +69,7 @@ def forest_height(
         leading=(len(variables),),
         dtype=images.dtype,
     )
-    return named_planes(planes, data, variables)
+    return named_planes(planes, images.grid, variables)
 
 
 def _height(invert: Any, planes: np.ndarray, kz: Any, *incidence: Any) -> np.ndarray:

@@ -47,7 +47,7 @@ class Images:
             {k: image.attrs.get("calibration") for k, image in stated.items()}, "the pair"
         )
         channels = (*first, *(data.sizes["pol"] + position for position in other))
-        images = watched_for_merging(data), watched_for_merging(second)
+        images = watched_for_merging(_with_kz_of_pair(data, second)), watched_for_merging(second)
         return cls(images, blocks.Feed(channels, channels_to_pair, len(T6)))
 
     @classmethod
@@ -65,12 +65,29 @@ class Images:
         return images
 
     @property
+    def grid(self) -> xr.DataArray:
+        """What results take their coordinates and attributes from."""
+        return self.arrays[0]
+
+    @property
     def dtype(self) -> np.dtype:
         return np.result_type(*(blocks.real_dtype(array.dtype) for array in self.arrays))
 
     def planes(self, kernel: PixelKernel | None, window: Window, *options: float) -> Any:
         """The bare (plane, *grid) result of `kernel` for the window means, or the means."""
         return windowed_planes(self.feed, self.arrays, window, kernel, *options)
+
+
+def _with_kz_of_pair(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
+    """Each date of a stack has its ``kz`` against the primary image. A pair has the difference."""
+    if "kz" not in first.coords:
+        return first
+    if "kz" not in second.coords:
+        return first.drop_vars("kz")
+    own, other = (image.coords.variables["kz"].to_base_variable() for image in (first, second))
+    difference = other - own
+    difference.attrs = dict(own.attrs)
+    return first.assign_coords(kz=difference)
 
 
 def _channels(image: xr.DataArray, which: str) -> tuple[int, ...]:
@@ -118,5 +135,5 @@ def coherency(
         data = multilooked(images.feed, images.arrays, looks, element=T6)
         images = Images.of(data, None)
     if looks is None or any(window_reach(data, window).values()):
-        data = on_grid(images.planes(None, window), data, element=T6)
+        data = on_grid(images.planes(None, window), images.grid, element=T6)
     return data.rename("coherency").assign_attrs(attrs_of("polinsar.coherency"))
