@@ -5,7 +5,7 @@ cannot find. So it is given a description that names only images which have been
 calibration is wrong for tiled and for packed images, so the gains are applied here.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Literal
 
@@ -14,6 +14,7 @@ import xarray as xr
 
 from polxr.core.acquisition import Acquisition, if_usable
 from polxr.core.geometry import LIGHT_SPEED, Geometry, radar_coords
+from polxr.core.ground_range import GroundRange
 from polxr.core.images import labelled_image
 from polxr.core.intake.band import Band
 from polxr.core.intake.bands import stacked
@@ -63,7 +64,7 @@ def read(
     rows = product.whole_number(f"{_RASTER}/numberOfLines")
     columns = product.whole_number(f"{_RASTER}/numberOfSamplesPerLine")
     tiffs = _tiffs(product, rows, columns)
-    stack: Source = ZeroFilled(_channels(path, tiffs))
+    stack: Source = ZeroFilled(complex_channels(path, tiffs))
     if calibration != "none":
         stack = Scaled(stack, 1 / _gains(product, calibration, columns))
     for value in product.all(f"{_GRID}/imageTiePoint/*/*"):
@@ -75,7 +76,7 @@ def read(
     coords, attrs = _radar_grid(product, tags, rows, columns)
     block = next(iter(tiffs.values())).geometry.block
     attrs = _acquisition(product, tags) | attrs | {"calibration": calibration}
-    found = if_usable(lambda: _orbit_and_timing(product, coords["range"][1]), path)
+    found = if_usable(lambda: orbit_and_timing(product, coords["range"][1]), path)
     geometry = Geometry(points=points, coords=coords, block=block, acquisition=found)
     return labelled_image(stack, list(tiffs), geometry, chunks=chunks, attrs=attrs)
 
@@ -100,17 +101,24 @@ def _tiffs(product: Node, rows: int, columns: int) -> dict[str, Tiff]:
         raise InputError(f"{path} must list one image each of HH, HV, VH or VV, not {poles}.")
     size = f"{path.name} describes RADARSAT-2 images of {rows} × {columns} pixels"
     names = [images[poles.index(label)].text() for label in labels]
-    tiffs = [read_tiff(file) for file in members(path.parent, names, size)]
+    tiffs = tiffs_of_size(members(path.parent, names, size), rows, columns, path)
+    return dict(zip(labels, tiffs, strict=True))
+
+
+def tiffs_of_size(files: Sequence[Location], rows: int, columns: int, path: Location) -> list[Tiff]:
+    """`path` is the product.xml that states the size."""
+    tiffs = [read_tiff(file) for file in files]
     for tiff in tiffs:
         if (shape := tiff.bands[0].image.shape) != (rows, columns):
             raise InputError(
                 f"{path} describes {rows} × {columns} pixels, but its images have "
                 f"{shape[0]} × {shape[1]}, in {tiff.path.name}."
             )
-    return dict(zip(labels, tiffs, strict=True))
+    return tiffs
 
 
-def _channels(path: Location, tiffs: Mapping[str, Tiff]) -> Source:
+def complex_channels(path: Location, tiffs: Mapping[str, Tiff]) -> Source:
+    """The images of a RADARSAT-2 or RCM product, which are given in polxr's order."""
     images = [_packed_or_not(tiff, label) for label, tiff in tiffs.items()]
     stack = stacked([band for bands in images for band in bands], path).stack
     if stack.dtype.kind != "c":
@@ -193,8 +201,10 @@ def _acquisition(product: Node, tags: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
-def _orbit_and_timing(product: Node, ranges: np.ndarray) -> Acquisition | None:
-    """The "first" line is the image's top row, which is the latest if the image is flipped."""
+def orbit_and_timing(
+    product: Node, ranges: np.ndarray, ground: GroundRange | None = None
+) -> Acquisition | None:
+    """Of RADARSAT-2 or RCM. The "first" line is the top row, which in a flipped image is latest."""
     vectors = product.all("sourceAttributes/orbitAndAttitude/orbitInformation/stateVector")
     if not vectors:
         return None
@@ -207,4 +217,6 @@ def _orbit_and_timing(product: Node, ranges: np.ndarray) -> Acquisition | None:
     )
     side = product.text("sourceAttributes/radarParameters/antennaPointing").lower()
     times = 0.0, (last - first).total_seconds()
-    return Acquisition(orbit, str(utc_time(first)), side, times, (ranges[0], ranges[-1]))
+    return Acquisition(
+        orbit, str(utc_time(first)), side, times, (ranges[0], ranges[-1]), ground=ground
+    )
