@@ -1,0 +1,163 @@
+"""ESA's BIOMASS: single-look complex (L1a), detected (L1b) and co-registered (L1c) products.
+
+Amplitude and phase are in two TIFFs. The VRT that joins them is not used, because it turns their
+fill value into a valid sample.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from polxr.core.acquisition import Acquisition, if_usable
+from polxr.core.geometry import LIGHT_SPEED, RADAR_PLANE, Geometry
+from polxr.core.images import labelled_image
+from polxr.core.intake.findings import assume
+from polxr.core.quantities.describing import attrs_of
+from polxr.core.sources import Chunks, lazy
+from polxr.errors import InputError, MissingFileError
+from polxr.io.access.location import Location
+from polxr.io.decoding.text import utc_time
+from polxr.io.decoding.xml import Node, read_xml
+from polxr.io.missions import biomass_radiometry as radiometry
+from polxr.io.missions import biomass_samples as samples
+from polxr.io.missions import biomass_stack as stack
+from polxr.io.missions.biomass_files import Product, product_at
+from polxr.io.missions.biomass_grid import Grid
+from polxr.io.missions.biomass_tables import Tables
+
+Found = TypeVar("Found")
+
+
+def recognise(location: Location) -> Product | None:
+    return product_at(location)
+
+
+def read(
+    product: Product,
+    *,
+    chunks: Chunks = None,
+    calibration: Literal["sigma0", "beta0", "gamma0", "none"] = "sigma0",
+    phase_screens: Literal["all", "flattening", "none"] = "all",
+) -> xr.DataArray:
+    annotation = _supported(product, phase_screens)
+    grid, is_stack = Grid(annotation), product.level == "sta"
+    channels = samples.channels_in(annotation)
+    amplitudes, stored = samples.planes(product, "abs", grid, channels)
+    attrs = _described(annotation, grid) | {"calibration": calibration}
+
+    def tables() -> Tables:
+        return Tables(product.annotation("lut.nc"), grid)
+
+    gain = None
+    if calibration in ("sigma0", "gamma0"):
+        gain = _needed(lambda: radiometry.gain(tables(), calibration), "calibration='beta0'")
+        amplitudes = samples.scaled(amplitudes, gain.lut.image())
+        attrs["calibration_surface"] = "terrain"
+    if product.level == "dgm":
+        image, attrs["units"] = samples.squared(amplitudes), "1"
+    else:
+        phases, _ = samples.planes(product, "phase", grid, channels)
+        applied = stack.screens_applied(annotation) if is_stack else []
+        if is_stack and phase_screens != "none":
+            screens = _needed(
+                lambda: stack.screens_to_apply(tables(), applied, phase_screens),
+                "phase_screens='none'",
+            )
+            phases, applied = samples.turned(phases, list(screens.values())), [*applied, *screens]
+        attrs["phase_screens"] = (" ".join(applied) or "none") if is_stack else None
+        image = samples.from_polar(amplitudes, phases)
+
+    incidence = _optional(lambda: radiometry.incidence(tables()), "incidence angles")
+    attrs["incidence_angle"] = None if incidence is None else float(np.median(incidence))
+    noise = _optional(lambda: radiometry.noise(tables(), channels, gain), "noise tables")
+    geometry = replace(_placed(product, grid, stored), coords=grid.coords(incidence), noise=noise)
+    data = labelled_image(image, list(channels), geometry, chunks=chunks, attrs=attrs)
+    if is_stack and (kz := _optional(lambda: stack.wavenumbers(tables()), "wavenumbers")):
+        values = lazy(kz, data.data.chunks[1:])
+        data = data.assign_coords(kz=xr.Variable(RADAR_PLANE, values, attrs_of("kz")))
+    return data
+
+
+def _supported(product: Product, phase_screens: str) -> Node:
+    """The main annotation, of a product whose samples are what this reader takes them for."""
+    if product.is_for_monitoring:
+        raise InputError(
+            f"{product.folder} is a BIOMASS monitoring product (1M), which has no images. Open "
+            "the standard product (1S)."
+        )
+    if phase_screens != "all" and product.level != "sta":
+        raise InputError(f"phase_screens is for a stack (STA), and {product.folder} is not one.")
+    annotation, is_detected = read_xml(product.annotation("annot.xml")), product.level == "dgm"
+    expected: dict[str, Sequence[str]] = {
+        "acquisitionInformation/sensorMode": ["Measurement", "External Calibration"],
+        "sarImage/projection": ["Ground Range" if is_detected else "Slant Range"],
+        "sarImage/pixelRepresentation": ["Abs" if is_detected else "Abs Phase"],
+        "sarImage/pixelQuantity": ["Beta-Nought"],
+    }
+    for where, known in expected.items():
+        stated = annotation.optional(where)
+        if stated and stated.lower() not in map(str.lower, known):
+            raise InputError(
+                f"{annotation.path}: its {where.partition('/')[2]} is {stated!r:.60}. polxr reads "
+                f"only {' or '.join(map(repr, known))}."
+            )
+    return annotation
+
+
+def _needed(find: Callable[[], Found], option: str) -> Found:
+    """What an option needs. The error says how to do without."""
+    try:
+        return find()
+    except (InputError, MissingFileError) as error:
+        raise type(error)(f"{error} It opens without that if you give {option}.") from None
+
+
+def _optional(find: Callable[[], Found], what: str) -> Found | None:
+    """What the image is good without."""
+    try:
+        return find()
+    except (InputError, MissingFileError) as error:
+        assume(f"The data will have no {what}. {error}", warn=True)
+        return None
+
+
+def _placed(product: Product, grid: Grid, stored: Geometry) -> Geometry:
+    """A stack lies on its primary image's grid, whose times its own annotation does not give."""
+    is_stack = product.level == "sta"
+    folder = "annotation_primary" if is_stack else "annotation"
+    # ESA's control points are at whole numbers for the centres of pixels.
+    points = [point._replace(row=point.row + 0.5, col=point.col + 0.5) for point in stored.points]
+
+    def document(within: str, ending: str) -> Node:
+        try:
+            return read_xml(product.file(within, ending))
+        except MissingFileError as error:
+            raise InputError(f"it lacks {within}/{product.stem}_{ending}") from error
+
+    def acquisition() -> Acquisition:
+        timing = Grid(document(folder, "annot.xml")) if is_stack else grid
+        if timing.shape != grid.shape:
+            points.clear()  # they are those of the whole primary image
+            raise InputError("it covers a part of the primary image, and does not say which")
+        return timing.acquisition(document(f"{folder}/navigation", "orb.xml"))
+
+    found = if_usable(acquisition, product.folder)
+    return Geometry(points=points, block=stored.block, acquisition=found)
+
+
+def _described(annotation: Node, grid: Grid) -> dict[str, Any]:
+    frequency = annotation.optional_number("instrumentParameters/radarCarrierFrequency")
+    # Not faradayRotationCorrectionFlag, which says only that the correction was asked for.
+    faraday = annotation.optional("ionosphereCorrection/faradayRotationCorrectionApplied") or ""
+    return {
+        "platform": "BIOMASS",
+        "wavelength": LIGHT_SPEED / frequency if frequency else None,
+        "start_time": utc_time(annotation.optional("acquisitionInformation/startTime")),
+        "end_time": utc_time(annotation.optional("acquisitionInformation/stopTime")),
+        "azimuth_spacing": grid.azimuth_spacing,
+        "range_spacing": grid.range_spacing,
+        "faraday_rotation": {"true": "corrected", "false": "uncorrected"}.get(faraday.lower()),
+    }

@@ -1,0 +1,78 @@
+"""Find the files of a BIOMASS product, all of whose names begin with one stem."""
+
+import re
+from dataclasses import dataclass
+
+from polxr.errors import InputError
+from polxr.io.access.folders import members
+from polxr.io.access.location import Location
+
+_STEM = (
+    r"(?P<stem>bio_\w\w_(?:scs|dgm|sta)\w_1[sm]_\d{8}t\d{6}_\d{8}t\d{6}"
+    r"_\w_g\w\w_m\w\w_c\w\w_t\w{3}_f\w{3})"
+)
+_PRODUCT = re.compile(_STEM + r"_\w\w_\w{6}(\.zip)?")
+_HEADER = re.compile(_STEM + r"_\w\w_\w{6}\.xml")
+_PART = re.compile(_STEM + r"_(i_abs\.tiff|i_phase\.tiff|i\.vrt|lut\.nc|\w+\.(xml|png|kml))")
+_FOLDERS = ("annotation", "annotation_coregistered", "annotation_primary", "measurement", "preview")
+
+
+@dataclass(frozen=True)
+class Product:
+    folder: Location
+    stem: str
+
+    @property
+    def level(self) -> str:
+        """``scs``, ``dgm`` or ``sta``."""
+        return self.stem[7:10]
+
+    @property
+    def is_for_monitoring(self) -> bool:
+        return self.stem[13] == "m"
+
+    def file(self, within: str, ending: str) -> Location:
+        name = f"{within}/{self.stem}_{ending}"
+        return members(self.folder, [name], "This is a BIOMASS product")[0]
+
+    def annotation(self, ending: str) -> Location:
+        """A stack's product has those of its own date apart from those of the primary image."""
+        return self.file("annotation_coregistered" if self.level == "sta" else "annotation", ending)
+
+
+def product_at(location: Location) -> Product | None:
+    """The product that `location` is the folder of, or a file of."""
+    if location.is_dir():
+        return _in_folder(location)
+    name, folder = location.name.lower(), location.parent
+    if header := _HEADER.fullmatch(name):
+        return Product(folder, header["stem"])
+    if folder.name.lower() == "navigation":
+        folder = folder.parent
+    if (part := _PART.fullmatch(name)) and folder.name.lower() in _FOLDERS:
+        return Product(folder.parent, part["stem"])
+    return None
+
+
+def _in_folder(folder: Location) -> Product | None:
+    listing = folder.listing()
+    if listing is None:
+        named = _PRODUCT.fullmatch(folder.name.lower())
+        return Product(folder, named["stem"]) if named else None
+    # By its files rather than its name, which a user may have changed.
+    stems = {
+        part["stem"]
+        for inner, is_folder in listing.items()
+        if is_folder and inner.lower() in _FOLDERS and inner.lower() != "annotation_primary"
+        for name in (folder / inner).listing() or ()
+        if (part := _PART.fullmatch(name.lower()))
+    }
+    if len(stems) == 1:
+        return Product(folder, stems.pop())
+    dates = sorted(stems or (name for name in listing if _PRODUCT.fullmatch(name.lower())))
+    if len(dates) > 1:
+        raise InputError(
+            f"{folder} holds several BIOMASS products: {', '.join(dates)}. Open one of them. The "
+            "dates of a stack are opened one by one."
+        )
+    return None
