@@ -17,9 +17,11 @@ import xarray as xr
 from polxr.core.ground_range import GroundRange
 from polxr.core.intake.findings import assume
 from polxr.core.orbit import Orbit
-from polxr.errors import InputError
+from polxr.errors import InputError, MissingFileError
 
 COORDINATE = "orbit"
+SURFACE, OVER_BETA0 = "calibration_surface", "over_beta0"
+"""If σ⁰ or γ⁰ allows for slopes: the attribute that says so, and a coordinate with its factor."""
 _RECORD, _VERSION = "polxr_orbit", 1
 
 Ends = tuple[float, float]
@@ -55,7 +57,7 @@ def if_usable(read: Callable[[], Acquisition | None], where: object) -> Acquisit
     """What a reader finds. A damaged orbit gets a warning, since the image is good without it."""
     try:
         return read()
-    except InputError as error:
+    except (InputError, MissingFileError) as error:
         assume(f"{where} cannot be geocoded: {str(error).rstrip('.')}.", warn=True)
         return None
 

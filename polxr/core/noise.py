@@ -19,6 +19,7 @@ from polxr.core.tables import Table
 from polxr.errors import InputError, PolxrError
 
 COORDINATE = "noise"
+ALREADY_REMOVED = "its processor has removed the noise already"
 _RECORD, _VERSION = "polxr_noise", 1
 _TOLERANCE = 2e-5  # of each table, so that their product is good to 0.001 dB
 _MOST_SIDE = 128  # so that a rough table does not add megabytes to every result

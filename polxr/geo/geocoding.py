@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from polxr.core.acquisition import OVER_BETA0, SURFACE
 from polxr.core.geometry import RADAR_PLANE
 from polxr.core.history import history_of
 from polxr.core.intake.interpreting import understood
@@ -20,7 +21,7 @@ from polxr.core.tiles import Tiling, map_tiles
 from polxr.errors import InputError, listed
 from polxr.geo.alike import stated_calibration, variables_of
 from polxr.geo.projection.averaging import Averaging, averaged
-from polxr.geo.projection.layers import layer_of
+from polxr.geo.projection.layers import Layer, layer_of
 from polxr.geo.projection.request import DemSource, Request, checked_data, on_map, requested
 from polxr.geo.terrain import turning_back
 from polxr.methods.bases import rotate
@@ -85,7 +86,15 @@ def geocode(
     layers = tuple(layer_of(image, flatten=flatten) for image in images.values())
     calibration = _calibration_of(source, radar)
     is_flattened = any(layer.flattened for layer in layers)
-    to_beta0 = _to_beta0(source, radar, calibration) if is_flattened else np.empty(0, "f4")
+    to_beta0 = np.empty(0, np.float32)
+    if is_flattened:
+        if SURFACE in source.attrs:
+            pairs = zip(images.items(), layers, strict=True)
+            images = {name: _without_slopes(image, layer) for (name, image), layer in pairs}
+            source, calibration = source.copy(deep=False), "beta0"
+            for item in (source, *images.values()):
+                item.attrs = {key: value for key, value in item.attrs.items() if key != SURFACE}
+        to_beta0 = _to_beta0(source, radar, calibration)
     request = requested(data, radar, dem, geoid, crs, resolution, bounds, like)
 
     dtype = np.result_type(np.float32, *(np.empty(0, layer.dtype).real.dtype for layer in layers))
@@ -143,6 +152,26 @@ def _images_in(data: Any) -> dict[Hashable, xr.DataArray]:
 def _calibration_of(data: Any, radar: RadarGrid) -> str | None:
     stated = stated_calibration(data)
     return radar.acquisition.calibration if stated is None else stated
+
+
+def _without_slopes(image: xr.DataArray, layer: Layer) -> xr.DataArray:
+    """β⁰, from an agency's σ⁰ or γ⁰ that allows for the slopes of its own DEM."""
+    if not layer.flattened:
+        return image.copy(deep=False)
+    if OVER_BETA0 not in image.coords or layer.form == "dB":
+        raise InputError(
+            "This calibration allows for the slope of the terrain already, so flattening would "
+            f"count it twice. Keep the coordinate {OVER_BETA0!r} and linear units, or open the "
+            "product with calibration='beta0', or give flatten=False (--no-flatten)."
+        )
+    factor = image.coords.variables[OVER_BETA0].transpose(*RADAR_PLANE).data
+    function = partial(_divided, 0.5 if layer.form == "amplitude" else 1)
+    tiling = Tiling(function, layer.leading, layer.dtype, (0, 0))
+    return image.copy(deep=False, data=map_tiles(tiling, image.data, factor, name="beta0"))
+
+
+def _divided(power: float, planes: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    return planes / factor.astype(planes.dtype, copy=False) ** power
 
 
 def _to_beta0(data: Any, radar: RadarGrid, calibration: str | None) -> np.ndarray:

@@ -75,13 +75,14 @@ def test_every_form_gives_the_same_map(scene, dem, tmp_path):
     named.drop_encoding().to_dataset().assign(error=named * 0).to_netcdf(
         tmp_path / "dem.nc", engine="h5netcdf"
     )
-    rasterio.shutil.copy(dem, tmp_path / "dem.vrt", driver="VRT")
-    rasterio.shutil.copy(dem, tmp_path / "dem.bil", driver="EHdr")
+    others = {"a.vrt": "VRT", "b.bil": "EHdr", "c.img": "HFA", "d.dem": "ENVI", "e.gpkg": "GPKG"}
+    for name, driver in others.items():
+        rasterio.shutil.copy(dem, tmp_path / name, driver=driver)
     with rioxarray.open_rasterio(dem) as foreign:
         for form in [
             *(opened, opened.compute(), opened.chunk(50) + 0, opened[::-1], opened.T, foreign),
             *(tiles, str(tmp_path / "tiles/*.tif"), [px.open(tile).compute() for tile in tiles]),
-            *(tmp_path / "dem.nc", tmp_path / "dem.vrt", tmp_path / "dem.bil"),
+            *(tmp_path / name for name in ("dem.nc", *others)),
             (opened / 0.3048).assign_attrs(units="ft"),
         ]:
             assert_close(px.geocode(scene, form, **OPTIONS), expected)
@@ -196,6 +197,7 @@ def test_what_is_no_dem(scene, dem, tmp_path):
         (xr.DataArray(opened.values, dims=("y", "x")), "The DEM has no CRS"),
         (xr.concat([opened, opened], "band"), "one image"),
         (xr.Dataset({"a": opened, "b": opened}), "holds a, b"),
+        (opened[:1], "two posts"),
         (scene, "not on a map"),
         ([opened, opened.rio.write_crs(9707)], "DEM tile 2 differs"),
         (str(tmp_path / "absent/*.tif"), "No DEM matches"),
@@ -260,3 +262,27 @@ def test_egm96_at_rome(real_data, tmp_path, monkeypatch):
     assert (
         abs(found - px.geocode(scene, raised, like=found, flatten=False)).compute().median() < 0.01
     )
+
+
+def test_a_fill_of_zero_among_integers_is_a_void(scene, dem, tmp_path):
+    heights, transform = contents(dem)
+    heights = heights.round()
+    heights[97:103, 97:103] = 0
+    real, whole = (
+        write_dem(tmp_path / f"{t}.tif", heights, 4326, transform, dtype=t, nodata=0)
+        for t in ("float32", "int16")
+    )
+    expected = px.geocode(scene, real, **OPTIONS)
+    with rioxarray.open_rasterio(whole) as foreign:
+        for form in (whole, foreign):
+            assert_close(px.geocode(scene, form, **OPTIONS), expected, 0)
+
+
+@pytest.mark.parametrize(
+    ("units", "metres"), [("Foot_US", 1200 / 3937), ("kilometers", 1e3), ("Metres", 1)]
+)
+def test_units(scene, dem, units, metres):
+    scaled = (px.open(dem).astype(float) / metres).assign_attrs(units=units).rio.write_crs(4979)
+    assert_close(px.geocode(scene, scaled, **OPTIONS), px.geocode(scene, dem, **OPTIONS))
+    with pytest.raises(InputError, match="'fathoms', which is no unit"):
+        px.geocode(scene, scaled.assign_attrs(units="fathoms"), **OPTIONS)

@@ -160,7 +160,7 @@ def test_channels_become_matrices_that_stay_semi_definite(scene, folder):
     np.testing.assert_allclose(hh, c4.sel(element="C11"), rtol=1e-5)
 
 
-@pytest.mark.parametrize("resolution", [8, 20, 70])
+@pytest.mark.parametrize("resolution", [7.3, 20, 70])
 def test_no_bit_depends_on_tiles_bounds_or_scheduler(scene, folder, resolution, monkeypatch):
     def both(data, **options):
         options = OPTIONS | {"resolution": resolution} | options
@@ -289,6 +289,48 @@ def test_neighbours_mosaic_without_resampling(scene, tmp_path):
     xr.testing.assert_equal(whole.sel(x=last.x, y=last.y).where(last.notnull()), last)
 
 
+def test_an_aircraft_over_high_ground(tmp_path):
+    flight = Flight(
+        altitude=1000, speed=100, incidence=45, spacing=(3, 3), shape=(50, 50), height=2500
+    )
+    scene = px.open(flight.rslc(tmp_path / "s.h5", {"HH": 1}))
+    assert float(px.geocode(scene, 2500).mean()) == pytest.approx(1, abs=0.01)
+    with pytest.raises(InputError, match="reaches down to ground at 1000 m"):
+        px.geocode(scene, 1000)
+
+
+def test_a_hillside_nearer_than_the_nadir_is_flattened(tmp_path):
+    flight = Flight(
+        altitude=1000, speed=100, heading=0, incidence=10, spacing=(3, 3), shape=(50, 90), height=0
+    )
+    scene = px.open(flight.rslc(tmp_path / "s.h5", {"HH": 1}))
+    dem = flight.dem(
+        tmp_path / "d.tif", lambda east, north: np.clip(east, 0, 700), post=10, reach=1500
+    )
+    flat, plain = (
+        px.geocode(scene, dem, geoid="none", resolution=5, flatten=f) for f in (True, False)
+    )
+    assert flat.count() == plain.count() > 4000
+
+
+def test_a_map_that_would_span_the_world(tmp_path):
+    scene = px.open(Flight(lon=180).rslc(tmp_path / "s.h5", {"HH": 1}))
+    with pytest.raises(InputError, match="across the edge"):
+        px.geocode(scene, 900, crs=3857)
+
+
+def test_a_stack_of_passes_has_no_orbit(scene, tmp_path):
+    from polxr.pipeline.stack import stack
+
+    other = px.open(Flight(lon=11.31).rslc(tmp_path / "s.h5", {"HH": 1})).assign_coords(
+        range=scene.range.values
+    )
+    passes = [data.sel(pol=["HH"]).assign_coords(time=n) for n, data in enumerate([scene, other])]
+    with pytest.raises(InputError, match="geocode before you stack"):
+        px.geocode(stack(passes), 900)
+    assert "orbit" in stack([passes[0], passes[0].assign_coords(time=1)]).coords
+
+
 def test_the_ground_across_the_track_is_not_the_scene(tmp_path):
     flight = Flight(altitude=2000, speed=100, incidence=30, heading=0, height=300, shape=(60, 170))
     scene = px.open(flight.rslc(tmp_path / "s.h5", {"HH": 1}))
@@ -304,6 +346,7 @@ def test_the_ground_across_the_track_is_not_the_scene(tmp_path):
         ({"resolution": 20, "crs": 4326}, r"unit of the map's CRS \(degree\)"),
         ({"resolution": -1}, "positive"),
         ({"bounds": (11, 46, 12, 47)}, "outside the bounds. In WGS 84 / UTM zone 32N"),
+        ({"crs": 4978}, "must be of a map"),
         ({"crs": "nonsense"}, "crs should be"),
         ({"like": "map.tif"}, "Open it with px.open"),
         ({"like": "map.tif", "resolution": 3}, "whole grid"),

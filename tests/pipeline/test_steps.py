@@ -8,6 +8,8 @@ import xarray as xr
 
 import polxr as px
 from polxr.core.declaration import all_methods
+from polxr.core.noise import everywhere, with_noise
+from polxr.core.tables import Table
 
 PIXEL = {"azimuth": 2, "range": 3}
 SWEEP = {"centre": 1e9, "bandwidth": 5e8, "duration": 0.001}
@@ -32,6 +34,8 @@ CALLS = {
     "calibration.solve": ("references", {"targets": ["trihedral", "wire 0", "wire 45"]}),
     "calibration.imbalance": ("scene", {"trihedral": PIXEL, "sign": 1}),
     "calibration.apply": ("scene", {"calibration": "calibration.zarr"}),
+    "calibration.remove_noise": ("noisy", {}),
+    "fmcw.azimuth_scan": ("scene", {"step": 30}),
     "fmcw.from_beat": ("beat", {"sweep": SWEEP}),
     "fmcw.remove_background": ("sweeps", {"over": "azimuth"}),
     "fmcw.range_profile": ("sweeps", {"taper": "none"}),
@@ -54,9 +58,11 @@ def folder(tmp_path_factory):
     point, hertz = px.simulate.Scatterer("sphere", depth=0.6), np.linspace(1e9, 2e9, 16)
     sweeps = px.simulate.sweeps(point, hertz, azimuth=np.arange(8) * 0.02)
     references = px.scattering([1, 1, 0.5], [0, 0, 0.5], [0, 0, 0.5], [1, 0, 0.5], dims="target")
+    floor = Table.checked([0], [0], [[0.01]], "noise")
     inputs = {
         "scene": scene,
         "second": second,
+        "noisy": with_noise(scene, dict.fromkeys(scene.pol.values, everywhere((8, 8), (floor, 1)))),
         "pixel": scene.isel(PIXEL, drop=True),
         "powers": px.yamaguchi(scene),
         "labels": (px.span(scene) * 0 + 1 + scene.range // 4).astype(np.uint8),

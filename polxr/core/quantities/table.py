@@ -143,6 +143,7 @@ QUANTITIES: dict[str, Quantity] = {
     "looks": Quantity("radar pixels in a map pixel", Kind.OTHER),
     "terrain.orientation": _angle("orientation angle that the slope gives"),
     # Calibration.
+    "over_beta0": _ratio("calibrated power over beta0"),
     "faraday_rotation": _angle("Faraday rotation"),
     "receive": _ratio("receive distortion R, in M = R S T"),
     "transmit": _ratio("transmit distortion T, in M = R S T"),

@@ -47,6 +47,11 @@ class Node:
     def number(self, where: str) -> float:
         return parse_number(self.optional(where), self._named(where))
 
+    def positive(self, where: str) -> float:
+        if (value := self.number(where)) <= 0:
+            raise InputError(f"{self._named(where)} must be positive, not {value:g}.")
+        return value
+
     def whole_number(self, where: str) -> int:
         return parse_whole_number(self.optional(where), self._named(where))
 

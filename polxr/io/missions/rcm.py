@@ -14,6 +14,7 @@ from polxr.core.geometry import LIGHT_SPEED, Geometry, radar_coords
 from polxr.core.images import labelled_image
 from polxr.core.intake.samples import Scaled, ZeroFilled
 from polxr.core.labels import CHANNELS
+from polxr.core.noise import if_stated
 from polxr.core.sources import Chunks, Source, Stack
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.folders import children, member, members
@@ -21,6 +22,7 @@ from polxr.io.access.location import Location
 from polxr.io.decoding.text import utc_time
 from polxr.io.decoding.tiff import Tiff
 from polxr.io.decoding.xml import Node, mentions, read_xml
+from polxr.io.missions.lone_images import warn_of_lone_image
 from polxr.io.missions.radarsat2 import complex_channels, tiffs_of_size
 from polxr.io.missions.rcm_orbit import PROCESSING, acquisition, tie_points
 from polxr.io.missions.rcm_tables import Tables
@@ -52,7 +54,12 @@ def recognise(location: Location) -> Location | None:
     for _ in range(_LEVELS_DOWN.get(folder.name.lower(), 0)):
         folder = folder.parent
     document = member(folder, "metadata/product.xml")
-    if document and mentions(document, _NAMESPACE):
+    is_described = document is not None and mentions(document, _NAMESPACE)
+    if location.suffix.lower() == ".tif":
+        if is_described:
+            warn_of_lone_image(location, folder)
+        return None
+    if is_described:
         return document
     # Without this, the images of a damaged product would open as plain, uncalibrated GeoTIFFs.
     files = children(folder) if folder.listing() else {}
@@ -88,19 +95,19 @@ def read(
         )
     if calibration != "none":
         stack = Scaled(stack, 1 / gains)
-    down, across = (_positive(product, f"{_RASTER}/sampled{s}Spacing") for s in ("Line", "Pixel"))
-    near = 0.0 if is_detected else _positive(image, "slantRangeNearEdge")
+    down, across = (product.positive(f"{_RASTER}/sampled{s}Spacing") for s in ("Line", "Pixel"))
+    near = 0.0 if is_detected else image.positive("slantRangeNearEdge")
     ranges = near + across * np.arange(shape[1])
     if _starts_at_far_range(product):
         ranges = ranges[::-1]
     incidence = tables.incidence(is_needed=calibration != "none")
-    noise = tables.noise(list(tiffs), calibration)
+    poles = {_LABELS[pole]: pole for pole in tiffs}
     geometry = Geometry(
         points=tie_points(product),
         coords=radar_coords(down * np.arange(shape[0]), ranges, incidence, on_ground=is_detected),
         block=next(iter(tiffs.values())).geometry.block,
         acquisition=if_usable(lambda: acquisition(product, ranges, is_detected), path),
-        noise={_LABELS[pole]: patches for pole, patches in noise.items()},
+        noise=if_stated(lambda: tables.noise(poles, calibration)),
     )
     attrs = _facts(product) | {
         "azimuth_spacing": down,
@@ -109,8 +116,7 @@ def read(
         "calibration": calibration,
         "units": "1" if is_detected else None,
     }
-    labels = [_LABELS[pole] for pole in tiffs]
-    return labelled_image(stack, labels, geometry, chunks=chunks, attrs=attrs)
+    return labelled_image(stack, list(poles), geometry, chunks=chunks, attrs=attrs)
 
 
 def _product_type(product: Node) -> str:
@@ -169,13 +175,6 @@ class _Squared(ZeroFilled):
         super().adjust(block, rows, columns)
         block *= block
         block += self.offsets
-
-
-def _positive(node: Node, where: str) -> float:
-    if (value := node.number(where)) <= 0:
-        name = where.rpartition("/")[2]
-        raise InputError(f"{node.path}: <{name}> must be positive, not {value:g}.")
-    return value
 
 
 def _starts_at_far_range(product: Node) -> bool:

@@ -1,12 +1,12 @@
 """The gains, incidence angles and noise levels in an RCM product's ``metadata/calibration``."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from polxr.core.intake.findings import assume
-from polxr.core.noise import Patch, everywhere
+from polxr.core.noise import ALREADY_REMOVED, Patch, everywhere
 from polxr.core.tables import Table
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.folders import members
@@ -50,18 +50,13 @@ class Tables:
             raise InputError(f"{file.path} must have angles between 0° and 90°.")
         return self._each_column(self._across(file, "pixelFirstAnglesValue", angles))
 
-    def noise(self, poles: Sequence[str], calibration: str) -> dict[str, list[Patch]]:
-        """Faulty noise levels get a warning, since the image is good without them."""
+    def noise(self, poles: Mapping[str, str], calibration: str) -> dict[str, list[Patch]]:
+        """`poles` gives RCM's name for each of polxr's channels."""
         if self.product.optional(f"{PROCESSING}/noiseSubtractionPerformed") in ("true", "1"):
-            assume("The processor has subtracted the noise, so its levels are left out.")
-            return {}
+            raise InputError(ALREADY_REMOVED)
         if not self.product.all("imageReferenceAttributes/noiseLevelFileName"):
             return {}
-        try:
-            return {pole: self._noise_of(pole, calibration) for pole in poles}
-        except (InputError, MissingFileError) as error:
-            assume(f"The noise of {self.product.path} cannot be removed. {error}", warn=True)
-            return {}
+        return {label: self._noise_of(pole, calibration) for label, pole in poles.items()}
 
     def _noise_of(self, pole: str, calibration: str) -> list[Patch]:
         file = self._file(f"noiseLevelFileName[@pole='{pole}']", f"noise levels for {pole}")

@@ -56,8 +56,7 @@ def read(
             )
         projection = np.sin if calibration == "beta0" else np.cos
         stack = Scaled(stack, projection(np.radians(incidence)) ** -0.5)
-    if (down := first.number("SamplingConstants/PSaz_m")) <= 0:
-        raise InputError(f"{first.path}: <PSaz_m> must be positive, not {down:g}.")
+    down = first.positive("SamplingConstants/PSaz_m")
     coords = radar_coords(down * np.arange(raster.rows), raster.ranges, incidence)
     attrs = _facts(first, raster) | {
         "azimuth_spacing": down,

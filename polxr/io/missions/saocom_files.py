@@ -11,6 +11,7 @@ from polxr.io.access.archives import entered
 from polxr.io.access.folders import children, member, members
 from polxr.io.access.location import Location
 from polxr.io.decoding.xml import read_xml
+from polxr.io.missions.lone_images import warn_of_lone_image
 
 _DATA_FILE = re.compile(r"(?i)(slc|di-?|gec|gtc)-acqId[\w-]+(\.xml)?")
 
@@ -18,8 +19,11 @@ _DATA_FILE = re.compile(r"(?i)(slc|di-?|gec|gtc)-acqId[\w-]+(\.xml)?")
 def product_at(location: Location) -> Location | None:
     """The product's .xemt, or else one of its images or annotations."""
     if location.is_file():
-        is_product = _is_xemt(location) or _DATA_FILE.fullmatch(location.name)
-        return location if is_product else None
+        is_data = _DATA_FILE.fullmatch(location.name)
+        if is_data and location.suffix.lower() != ".xml":
+            warn_of_lone_image(location, location.parent)
+            return None
+        return location if is_data or _is_xemt(location) else None
     files = children(location)
     documents = [file for file in files.values() if _is_xemt(file)]
     if len(documents) > 1:

@@ -111,12 +111,12 @@ def test_l1b_is_power_in_ground_range(tmp_path, calibration, in_seconds, warned)
     assert data.range.long_name == "ground range" and not warned()
 
 
-def test_opens_from_any_file_a_renamed_folder_and_a_zip(tmp_path):
+def test_opens_from_any_annotation_a_renamed_folder_and_a_zip(tmp_path):
     folder = l1a(tmp_path / "download", SAMPLES)
-    expected, files = px.open(folder), [path for path in folder.rglob("*") if path.is_file()]
+    expected, files = px.open(folder), [*folder.rglob("*.xml"), *folder.rglob("*.nc")]
     archive = shutil.make_archive(tmp_path / folder.name, "zip", folder.parent)
     renamed = shutil.copytree(folder, tmp_path / "scene")
-    assert len(files) == 6
+    assert len(files) == 4
     for source in [*files, archive, renamed, folder.parent]:
         xr.testing.assert_identical(px.open(source).drop_attrs(), expected.drop_attrs())
 
@@ -124,9 +124,9 @@ def test_opens_from_any_file_a_renamed_folder_and_a_zip(tmp_path):
 @pytest.mark.parametrize("lists", [True, False])
 def test_opens_from_a_url(tmp_path, lists, warned):
     folder = dates(tmp_path)[1]
-    image = file_in(folder, "abs.tiff").relative_to(tmp_path)
+    tables = file_in(folder, "lut.nc").relative_to(tmp_path)
     with serve(tmp_path, lists=lists) as server:
-        for name in (folder.name, image):
+        for name in (folder.name, tables):
             xr.testing.assert_equal(px.open(f"{server.url}/{name}"), px.open(folder))
     assert not warned()
 
@@ -194,13 +194,21 @@ def test_beta0_is_geocoded_to_gamma0(tmp_path, is_detected):
 
 @pytest.mark.parametrize("calibration", ["sigma0", "gamma0"])
 def test_esas_terrain_is_not_counted_twice(tmp_path, calibration):
-    tables = dict.fromkeys(["radiometry/sigmaNought", "radiometry/gammaNought"], constant(0.3))
-    data = px.open(l1a(tmp_path, np.ones_like(SAMPLES), tables=tables), calibration=calibration)
-    for made in (data, px.coherency(data, looks=2), px.pauli(data)):
-        with pytest.raises(InputError, match="calibration='beta0'"):
-            px.geocode(made, 300)
-    power = px.geocode(data, 300, resolution=50, flatten=False).sel(element="T11")
-    np.testing.assert_allclose([power.min(), power.max()], 0.6, rtol=1e-3)
+    folder = l1a(tmp_path / "p", np.ones_like(SAMPLES))
+    data, beta0 = (px.open(folder, calibration=name) for name in (calibration, "beta0"))
+    px.write(px.coherency(data, looks=2), tmp_path / "t.tif")
+    for made, plain in [
+        (data, beta0),
+        (px.open(tmp_path / "t.tif"), px.coherency(beta0, looks=2)),
+        (px.pauli(data), px.pauli(beta0)),
+        (px.krogager(data), px.krogager(beta0)),
+    ]:
+        found = px.geocode(made, 300, resolution=50)
+        xr.testing.assert_allclose(found, px.geocode(plain, 300, resolution=50), rtol=1e-5)
+        assert found.calibration == "gamma0" and "calibration_surface" not in found.attrs
+    with pytest.raises(InputError, match="count it twice"):
+        px.geocode(data.drop_vars("over_beta0"), 300)
+    assert px.geocode(data, 300, flatten=False).calibration_surface == "terrain"
 
 
 def test_a_product_without_its_orbit_opens_with_a_warning(tmp_path, warned):
@@ -241,7 +249,7 @@ def test_noise_of_a_combined_cross_polar_channel(tmp_path):
 
 def test_noise_is_not_removed_twice(tmp_path):
     data = px.open(l1b(tmp_path, AMPLITUDES, thermalDenoisingFlag="true"))
-    with pytest.raises(InputError, match="no noise tables"):
+    with pytest.raises(InputError, match="has removed the noise already"):
         px.calibration.remove_noise(data)
 
 
@@ -427,8 +435,15 @@ def test_a_missing_file_is_named(tmp_path, ending):
 
 def test_beta0_needs_no_tables(tmp_path, warned):
     file_in(folder := l1a(tmp_path, SAMPLES), "lut.nc").unlink()
-    np.testing.assert_allclose(px.open(folder, calibration="beta0"), SAMPLES, atol=LERC)
-    assert "no noise tables" in warned()[-1]
+    np.testing.assert_allclose(data := px.open(folder, calibration="beta0"), SAMPLES, atol=LERC)
+    assert "no incidence angles" in warned()[-1]
+    with pytest.raises(InputError, match=r"noise is not known.*lut\.nc"):
+        px.calibration.remove_noise(data)
+
+
+def test_a_tiff_by_itself_stays_a_plain_image(tmp_path, warned):
+    data = px.open(file_in(l1a(tmp_path, SAMPLES), "abs.tiff"))
+    assert "orbit" not in data.coords and "as a plain TIFF" in warned()[0]
 
 
 @pytest.mark.parametrize("table", [None, constant(np.nan)])

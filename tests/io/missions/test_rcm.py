@@ -58,10 +58,16 @@ def test_compact_pol_is_right_handed(tmp_path):
     np.testing.assert_allclose(removed[3, 0], noise("Sigma", "CV", FROM_NEAR), rtol=1e-3)
 
 
-def test_uncalibrated_needs_no_tables(tmp_path, warned):
+def test_uncalibrated_needs_no_tables(tmp_path):
     shutil.rmtree(rcm(tmp_path, ("VV", "VH")) / "metadata/calibration")
-    make.assert_channels(px.open(tmp_path, calibration="none"), "VH", "VV")
-    assert "noiseLevels_VH.xml" in warned()[0]
+    make.assert_channels(data := px.open(tmp_path, calibration="none"), "VH", "VV")
+    with pytest.raises(InputError, match=r"noiseLevels_VH\.xml"):
+        px.calibration.remove_noise(data)
+
+
+def test_a_tiff_by_itself_stays_a_plain_image(tmp_path, warned):
+    data = px.open(rcm(tmp_path) / "imagery/7_1_VV.tif")
+    assert "orbit" not in data.coords and "as a plain TIFF" in warned()[0]
 
 
 def test_a_grd_is_powers_on_the_ground(tmp_path):
@@ -95,7 +101,7 @@ def test_noise_is_in_the_units_of_the_power(tmp_path, calibration, kind):
 def test_noise_is_not_subtracted_twice(tmp_path):
     tag, flag = "<sarProcessingInformation>", make.xml("noiseSubtractionPerformed", "true")
     make.edit(rcm(tmp_path, kind="GRD") / "metadata/product.xml", tag, tag + flag)
-    with pytest.raises(InputError, match="no noise tables"):
+    with pytest.raises(InputError, match="has removed the noise already"):
         px.calibration.remove_noise(px.open(tmp_path))
 
 
@@ -186,7 +192,6 @@ def test_a_damaged_orbit_leaves_the_image(tmp_path, warned):
         "metadata/product.xml",
         "metadata/calibration/lutBeta_HV.xml",
         "imagery",
-        "imagery/7_1_VV.tif",
     ],
 )
 def test_any_part_opens_the_whole(tmp_path, part):
@@ -199,7 +204,7 @@ def test_a_zip_and_a_url(tmp_path, lists):
     archive = shutil.make_archive(tmp_path / "product", "zip", tmp_path, "RCM2")
     make.assert_holds(px.open(archive), calibrated())
     with serve(tmp_path, lists=lists) as server:
-        for name in ("product.zip", "RCM2", "RCM2/imagery/7_1_HH.tif", "RCM2/metadata/product.xml"):
+        for name in ("product.zip", "RCM2", "RCM2/metadata/product.xml"):
             make.assert_holds(px.open(f"{server.url}/{name}"), calibrated())
 
 

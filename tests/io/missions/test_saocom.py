@@ -117,7 +117,7 @@ def test_faraday_rotation_is_as_the_processor_states(tmp_path, enabled, applied,
 
 def test_any_part_opens_the_whole(tmp_path):
     image = image_in(saocom(tmp_path), "vh")
-    for path in (f"{NAME}.xemt", NAME, image.parent, image, annotation(tmp_path, "hv")):
+    for path in (f"{NAME}.xemt", NAME, image.parent, annotation(tmp_path, "hv")):
         make.assert_channels(px.open(tmp_path / path))
     shutil.move(image.parent, tmp_path)
     make.assert_channels(px.open(tmp_path / f"{NAME}.xemt"))
@@ -130,12 +130,19 @@ def test_as_delivered(tmp_path):
         make.assert_channels(px.open(path))
 
 
+def test_an_image_by_itself_stays_a_plain_tiff(tmp_path, warned):
+    image = image_in(saocom(tmp_path), "vh")
+    image.unlink()  # the built one has only the first bytes of a TIFF
+    make.tiff(image, np.ones((1, 4, 5), "c8"))
+    assert px.open(image).shape[-2:] == (4, 5) and "as a plain TIFF" in warned()[0]
+
+
 @pytest.mark.parametrize("lists", [False, True])
 def test_a_url(tmp_path, lists):
     zipped(saocom(tmp_path / "a"))
     image = image_in(saocom(tmp_path / "b"), "hv").relative_to(tmp_path)
     with serve(tmp_path, lists=lists) as server:
-        for name in (f"a/{NAME}.xemt", f"a/{NAME}.zip", f"b/{NAME}.xemt", image, f"{image}.xml"):
+        for name in (f"a/{NAME}.xemt", f"a/{NAME}.zip", f"b/{NAME}.xemt", f"{image}.xml"):
             make.assert_channels(px.open(f"{server.url}/{name}"))
 
 

@@ -135,7 +135,7 @@ def test_every_way_in(original, tmp_path, compression):
 
 def test_a_tiff_by_itself_stays_a_plain_image(original, warned):
     data = px.open(only(original, "measurement/*iw1*vv*"))
-    assert data.shape[-2:] == (132, 70) and "without its calibration" in warned()[0]
+    assert data.shape[-2:] == (132, 70) and "as a plain TIFF" in warned()[0]
 
 
 def test_bursts_from_asf(tmp_path):

@@ -10,6 +10,7 @@ from polxr.errors import InputError, MissingFileError, listed
 from polxr.io.access.folders import children, member, members
 from polxr.io.access.location import Location
 from polxr.io.decoding.xml import Node, mentions, read_xml
+from polxr.io.missions.lone_images import warn_of_lone_image
 
 MANIFEST = "manifest.safe"
 _STEM = re.compile(r"s1[a-z]-(\w+?)-(slc|grd)-([hv]{2})-[^/]*?(?=\.(tiff?|xml)$)", re.IGNORECASE)
@@ -43,11 +44,7 @@ def safe_at(location: Location) -> Location | None:
     folder = next(filter(_is_safe, folders), None)
     if folder is None or location.suffix.lower() == ".xml":
         return folder
-    assume(
-        f"{location.name} is opened as a plain TIFF, without its calibration or the joining of its "
-        f"bursts. For those, open {folder}.",
-        warn=True,
-    )
+    warn_of_lone_image(location, folder)
     return None
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from polxr.core import noise
+from polxr.core.noise import ALREADY_REMOVED
 from polxr.core.sources import overlap_of, shape_of
 from polxr.core.tables import Table
 from polxr.errors import InputError, MissingFileError
@@ -54,7 +55,7 @@ def noise_patches(
 ) -> Iterator[noise.Patch]:
     """Range noise × azimuth noise ÷ divisor². Until 2018 there was only the first."""
     if image.annotation.optional(".//thermalNoiseCorrectionPerformed") == "true":
-        raise InputError("its processor has removed the noise already")
+        raise InputError(ALREADY_REMOVED)
     document = image.document("noise")
     old = document.all("noiseVectorList/noiseVector")
     vectors = old or document.all("noiseRangeVectorList/noiseRangeVector")

@@ -50,28 +50,22 @@ class Swath:
         check_image_size((lines, samples), annotation.path)
         is_detected = annotation.text("adsHeader/productType") == "GRD"
         if is_detected:
-            near, step = 0.0, _positive(annotation, f"{INFORMATION}/rangePixelSpacing")
+            near, step = 0.0, annotation.positive(f"{INFORMATION}/rangePixelSpacing")
         else:
-            rate = _positive(annotation, "generalAnnotation/productInformation/rangeSamplingRate")
-            delay = _positive(annotation, f"{INFORMATION}/slantRangeTime")
+            rate = annotation.positive("generalAnnotation/productInformation/rangeSamplingRate")
+            delay = annotation.positive(f"{INFORMATION}/slantRangeTime")
             near, step = delay * LIGHT_SPEED / 2, LIGHT_SPEED / 2 / rate
         if nodes := annotation.all(BURSTS):
             bursts = _bursts(annotation, nodes, lines, samples)
         else:
             start = annotation.time(f"{INFORMATION}/productFirstLineUtcTime")
             bursts = [Burst(start, 0, np.tile([0, samples], (lines, 1)))]
-        interval = _positive(annotation, f"{INFORMATION}/azimuthTimeInterval")
+        interval = annotation.positive(f"{INFORMATION}/azimuthTimeInterval")
         return cls(name, (lines, samples), interval, near, step, bursts, bool(nodes), is_detected)
 
     @property
     def timing(self) -> tuple[object, ...]:
         return self.shape, self.interval, self.near, self.step, [burst[:2] for burst in self.bursts]
-
-
-def _positive(annotation: Node, where: str) -> float:
-    if (value := annotation.number(where)) <= 0:
-        raise InputError(f"{annotation.path}: <{where.rpartition('/')[2]}> must be positive.")
-    return value
 
 
 def _bursts(annotation: Node, nodes: list[Node], lines: int, samples: int) -> list[Burst]:

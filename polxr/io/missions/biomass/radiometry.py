@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from polxr.core.intake.findings import understand
-from polxr.core.noise import Noise, everywhere
+from polxr.core.noise import ALREADY_REMOVED, Noise, everywhere
 from polxr.core.tables import Table
-from polxr.io.missions.biomass_samples import Channel
-from polxr.io.missions.biomass_stack import flag
-from polxr.io.missions.biomass_tables import Lut, Tables
+from polxr.errors import InputError
+from polxr.io.missions.biomass.samples import Channel
+from polxr.io.missions.biomass.stack import flag
+from polxr.io.missions.biomass.tables import Lut, Tables
 
 # The record of the noise holds both tables for each channel. These keep it under a megabyte.
 _MOST_GAINS, _MOST_NOISE_ENTRIES = 28_000, 15_000
@@ -38,8 +39,7 @@ def noise(tables: Tables, channels: Mapping[str, Channel], gain: Gain | None) ->
     grid = tables.grid
     # Only detected products are ever denoised, but they keep their tables.
     if grid.on_ground and flag(grid.annotation, "processingParameters/thermalDenoisingFlag"):
-        understand("ESA's processor has subtracted the thermal noise already.")
-        return None
+        raise InputError(ALREADY_REMOVED)
     luts = tables.required(*(f"denoising/denoising{c.stored_name}" for c in channels.values()))
     floors = [lut.summary(_MOST_NOISE_ENTRIES) for lut in luts]
     if not any(np.nan_to_num(floor.values).any() for floor in floors):

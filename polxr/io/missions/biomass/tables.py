@@ -16,7 +16,7 @@ from polxr.errors import InputError
 from polxr.io.access.location import Location
 from polxr.io.decoding.hdf5 import Hdf5Array, open_hdf5, text_of
 from polxr.io.decoding.text import utc_time
-from polxr.io.missions.biomass_grid import METRES_PER_SECOND, Grid
+from polxr.io.missions.biomass.grid import METRES_PER_SECOND, Grid
 
 _AXES = ("relativeAzimuthTime", "slantRangeTime")
 _FILL = -9999.0

@@ -13,8 +13,8 @@ from polxr.core.tiles import Mapped, Tiling
 from polxr.errors import InputError
 from polxr.io.decoding.tiff import read_tiff
 from polxr.io.decoding.xml import Node
-from polxr.io.missions.biomass_files import Product
-from polxr.io.missions.biomass_grid import Grid
+from polxr.io.missions.biomass.files import Product
+from polxr.io.missions.biomass.grid import Grid
 
 _FILL = -9999.0
 

@@ -1,4 +1,4 @@
-"""ESA's BIOMASS: single-look complex (L1a), detected (L1b) and co-registered (L1c) products.
+"""Open a BIOMASS product.
 
 Amplitude and phase are in two TIFFs. The VRT that joins them is not used, because it turns their
 fill value into a valid sample.
@@ -11,22 +11,21 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import xarray as xr
 
-from polxr.core.acquisition import Acquisition, if_usable
+from polxr.core.acquisition import OVER_BETA0, SURFACE, Acquisition, if_usable
 from polxr.core.geometry import LIGHT_SPEED, RADAR_PLANE, Geometry
 from polxr.core.images import labelled_image
 from polxr.core.intake.findings import assume
+from polxr.core.noise import if_stated
 from polxr.core.quantities.describing import attrs_of
 from polxr.core.sources import Chunks, lazy
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.location import Location
 from polxr.io.decoding.text import utc_time
 from polxr.io.decoding.xml import Node, read_xml
-from polxr.io.missions import biomass_radiometry as radiometry
-from polxr.io.missions import biomass_samples as samples
-from polxr.io.missions import biomass_stack as stack
-from polxr.io.missions.biomass_files import Product, product_at
-from polxr.io.missions.biomass_grid import Grid
-from polxr.io.missions.biomass_tables import Tables
+from polxr.io.missions.biomass import radiometry, samples, stack
+from polxr.io.missions.biomass.files import Product, product_at
+from polxr.io.missions.biomass.grid import Grid
+from polxr.io.missions.biomass.tables import Tables
 
 Found = TypeVar("Found")
 
@@ -55,7 +54,7 @@ def read(
     if calibration in ("sigma0", "gamma0"):
         gain = _needed(lambda: radiometry.gain(tables(), calibration), "calibration='beta0'")
         amplitudes = samples.scaled(amplitudes, gain.lut.image())
-        attrs["calibration_surface"] = "terrain"
+        attrs[SURFACE] = "terrain"
     if product.level == "dgm":
         image, attrs["units"] = samples.squared(amplitudes), "1"
     else:
@@ -72,9 +71,12 @@ def read(
 
     incidence = _optional(lambda: radiometry.incidence(tables()), "incidence angles")
     attrs["incidence_angle"] = None if incidence is None else float(np.median(incidence))
-    noise = _optional(lambda: radiometry.noise(tables(), channels, gain), "noise tables")
+    noise = if_stated(lambda: radiometry.noise(tables(), channels, gain))
     geometry = replace(_placed(product, grid, stored), coords=grid.coords(incidence), noise=noise)
     data = labelled_image(image, list(channels), geometry, chunks=chunks, attrs=attrs)
+    if gain is not None:
+        values = lazy(gain.lut.image(), data.data.chunks[1:])
+        data = data.assign_coords({OVER_BETA0: (RADAR_PLANE, values, attrs_of(OVER_BETA0))})
     if is_stack and (kz := _optional(lambda: stack.wavenumbers(tables()), "wavenumbers")):
         values = lazy(kz, data.data.chunks[1:])
         data = data.assign_coords(kz=xr.Variable(RADAR_PLANE, values, attrs_of("kz")))
@@ -132,10 +134,7 @@ def _placed(product: Product, grid: Grid, stored: Geometry) -> Geometry:
     points = [point._replace(row=point.row + 0.5, col=point.col + 0.5) for point in stored.points]
 
     def document(within: str, ending: str) -> Node:
-        try:
-            return read_xml(product.file(within, ending))
-        except MissingFileError as error:
-            raise InputError(f"it lacks {within}/{product.stem}_{ending}") from error
+        return read_xml(product.file(within, ending))
 
     def acquisition() -> Acquisition:
         timing = Grid(document(folder, "annot.xml")) if is_stack else grid

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from polxr.errors import InputError
 from polxr.io.access.folders import members
 from polxr.io.access.location import Location
+from polxr.io.missions.lone_images import warn_of_lone_image
 
 _STEM = (
     r"(?P<stem>bio_\w\w_(?:scs|dgm|sta)\w_1[sm]_\d{8}t\d{6}_\d{8}t\d{6}"
@@ -49,9 +50,12 @@ def product_at(location: Location) -> Product | None:
         return Product(folder, header["stem"])
     if folder.name.lower() == "navigation":
         folder = folder.parent
-    if (part := _PART.fullmatch(name)) and folder.name.lower() in _FOLDERS:
-        return Product(folder.parent, part["stem"])
-    return None
+    if not (part := _PART.fullmatch(name)) or folder.name.lower() not in _FOLDERS:
+        return None
+    if name.endswith(".tiff"):
+        warn_of_lone_image(location, folder.parent)
+        return None
+    return Product(folder.parent, part["stem"])
 
 
 def _in_folder(folder: Location) -> Product | None:

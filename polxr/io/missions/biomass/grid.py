@@ -32,16 +32,11 @@ class Grid:
         check_image_size(self.shape, annotation.path)
         self.on_ground = annotation.text("sarImage/projection").lower() == "ground range"
         self.start = annotation.time("sarImage/firstLineAzimuthTime")
-        self.line_interval = self._positive("azimuthTimeInterval")
-        self.azimuth_spacing = self._positive("azimuthPixelSpacing")
-        self.near = self._positive("firstSampleSlantRangeTime") * METRES_PER_SECOND
+        self.line_interval = annotation.positive("sarImage/azimuthTimeInterval")
+        self.azimuth_spacing = annotation.positive("sarImage/azimuthPixelSpacing")
+        self.near = annotation.positive("sarImage/firstSampleSlantRangeTime") * METRES_PER_SECOND
         # Also on the ground. It has double precision, which rangePixelSpacing has not.
-        self.range_spacing = self._positive("rangeTimeInterval") * METRES_PER_SECOND
-
-    def _positive(self, name: str) -> float:
-        if (value := self.annotation.number(f"sarImage/{name}")) <= 0:
-            raise InputError(f"{self.annotation.path}: <{name}> must be positive, not {value:g}.")
-        return value
+        self.range_spacing = annotation.positive("sarImage/rangeTimeInterval") * METRES_PER_SECOND
 
     @property
     def width(self) -> float:
@@ -82,7 +77,7 @@ class Grid:
         current = max(int(np.searchsorted(times, 0, side="right")) - 1, 0)
         slant = Polynomial(terms[current])
         first = _solved(slant, self.near)
-        far = self._positive("lastSampleSlantRangeTime") * METRES_PER_SECOND
+        far = self.annotation.positive("sarImage/lastSampleSlantRangeTime") * METRES_PER_SECOND
         if not abs(slant(first + self.width) - far) < self.range_spacing:
             raise InputError(f"{path}: <groundToSlantCoefficients> contradict the image's ranges.")
         first += origins[current]

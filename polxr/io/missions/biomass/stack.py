@@ -7,7 +7,7 @@ from polxr.core.intake.samples import combined
 from polxr.core.sources import Source
 from polxr.errors import InputError
 from polxr.io.decoding.xml import Node
-from polxr.io.missions.biomass_tables import Lut, Tables
+from polxr.io.missions.biomass.tables import Lut, Tables
 
 _FLATTENING = "coregistration/flatteningPhaseScreen"
 _SKP = "skpPhaseCalibration/skpCalibrationPhaseScreen"
