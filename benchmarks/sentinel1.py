@@ -22,10 +22,11 @@ PEER = """
 import sys, dask, xarray as xr, xarray_sentinel as xs
 safe, output, threads, rows, columns = *sys.argv[1:3], *map(int, sys.argv[3:])
 dask.config.set(num_workers=threads)
+chunks = {"line": 512, "pixel": -1}  # the fastest that was tried; its default is one line
 for swath in ("IW1", "IW2", "IW3"):
     channels = []
     for pol in ("VV", "VH"):
-        image = xr.open_dataset(safe, engine="sentinel-1", group=f"{swath}/{pol}", chunks={})
+        image = xr.open_dataset(safe, engine="sentinel-1", group=f"{swath}/{pol}", chunks=chunks)
         table = xr.open_dataset(safe, engine="sentinel-1", group=f"{swath}/{pol}/calibration")
         image = xs.mosaic_slc_iw(image)
         channels.append(xs.calibrate_amplitude(image.measurement, table.sigmaNought).variable)
