@@ -126,9 +126,17 @@ def _store_object(source: Any) -> Location | None:
 
 def _of_files(paths: Mapping[str, Location]) -> _Match:
     from polxr.io.formats.band_files import read_mapping
+    from polxr.io.lab import apres, apres_bursts
 
+    if not paths:
+        raise InputError("Give at least one channel, as in {'HH': path}.")
     in_parallel(Location.entry, paths.values())  # these were named, so a refusal is an error
-    return _Match("GeoTIFF", read_mapping, {name: entered(path) for name, path in paths.items()})
+    files = {name: entered(path) for name, path in paths.items()}
+    if missing := [str(file) for file in files.values() if file.entry() is None]:
+        raise MissingFileError(f"There is no file {listed(missing)}.")
+    if any(map(apres_bursts.is_apres, files.values())):
+        return _Match("ApRES", apres.read, files)
+    return _Match("GeoTIFF", read_mapping, files)
 
 
 def _read_item(item: Item, chunks: Chunks, options: Mapping[str, Any]) -> Any:

@@ -9,15 +9,13 @@ from polxr.core.intake.band import Band
 from polxr.core.intake.bands import label_planes, polarimetric, stacked
 from polxr.core.intake.names import parse_together
 from polxr.core.sources import Chunks
-from polxr.errors import InputError, MissingFileError, listed
+from polxr.errors import InputError, listed
 from polxr.io.access.folders import children
 from polxr.io.access.location import Location
 from polxr.io.access.memory import in_parallel
 from polxr.io.decoding.snap_metadata import Metadata
 from polxr.io.decoding.tiff import channel_in, is_tiff, read_tiff
 from polxr.io.formats import envi
-from polxr.io.lab import apres
-from polxr.io.lab.apres_bursts import is_apres
 
 
 def recognise(location: Location) -> list[Location] | None:
@@ -42,12 +40,6 @@ def read(paths: list[Location], *, chunks: Chunks = None) -> xr.DataArray:
 
 def read_mapping(paths: Mapping[str, Location], *, chunks: Chunks = None) -> xr.DataArray:
     """Channels or elements from the files given for them."""
-    if not paths:
-        raise InputError("Give at least one channel, as in {'HH': path}.")
-    if missing := [str(path) for path in paths.values() if path.entry() is None]:
-        raise MissingFileError(f"There is no file {listed(missing)}.")
-    if any(map(is_apres, paths.values())):
-        return apres.read(paths, chunks=chunks)
     return from_files(paths, "the mapping given", chunks)
 
 
