@@ -42,7 +42,7 @@ def faraday_rotation(
     Parameters
     ----------
     data
-        Four channels or a 4×4 matrix, with any imbalance and cross-talk removed.
+        Four channels or a 4×4 matrix, with the radar's own imbalance and cross-talk removed.
     window, looks, over
         What to average over, as for `coherency`. For one angle of a whole scene, give
         ``over=["azimuth", "range"]``.
@@ -113,7 +113,7 @@ def _check_four_channels(data: xr.DataArray, name: str) -> None:
     if data.sizes[layout_of(data).dim] not in (4, 16):
         raise InputError(
             f"{name} needs HV and VH apart, since the rotation is what makes them differ. Give all "
-            "four channels, or open a matrix with symmetrize=False."
+            "four channels, or a matrix that was opened or formed with symmetrize=False."
         )
 
 

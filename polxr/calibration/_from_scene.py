@@ -22,6 +22,7 @@ CrossTalk = Literal["none", "quegan", "ainsworth"]
 
 _MOST_CROSS_TALK = 0.5
 _LEAST_CONTRAST = 10  # speckle reaches ten times its mean power once in 22,000 pixels
+_OPPOSED = 160  # degrees
 _log = logging.getLogger("polxr.calibration")
 
 
@@ -74,6 +75,7 @@ def from_scene(
     pixels = None if place is None else _covariance_at(data, place)
     for index in np.ndindex(counts.shape[:-1]):
         scenes = _usable(sums[index], counts[index])
+        _warn_if_opposed(scenes.sum(axis=0))
         found = [_solved(solver, c) for c in scenes]
         product = 1 + 0j
         if pixels is not None and place is not None:
@@ -196,6 +198,15 @@ def _usable(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
         )
     chosen = good[abs(np.arange(len(sums))[:, None] - good).argmin(axis=1)]
     return sums[chosen] / counts[chosen, None, None]
+
+
+def _warn_if_opposed(c: np.ndarray) -> None:
+    if abs(np.angle(c[1, 2], deg=True)) > _OPPOSED:
+        _log.warning(
+            "HV and VH are nearly opposite in phase, which is taken as the radar's imbalance. A "
+            "strong Faraday rotation looks the same: if that is the cause, this calibration is "
+            "wrong, so use calibration.remove_faraday first."
+        )
 
 
 def _solved(solver: str, c: np.ndarray) -> reciprocity.Distortion:

@@ -57,12 +57,17 @@ def remove_noise(data: xr.DataArray) -> xr.DataArray:
         raise InputError(
             f"Remove the noise before {others[0]}, after which its tables do not hold."
         )
-    noise, pixels = noise_of(data)
     data = as_averageable(data)
+    noise, pixels = noise_of(data)
     if "pol" in data.coords and "pol" not in data.dims:
         return remove_noise(data.expand_dims("pol")).isel(pol=0)
-    dim = layout_of(data).dim
-    data = data.transpose(dim, *(d for d in grid_dims(data) if d not in pixels), *pixels)
+    dim, beyond = layout_of(data).dim, [d for d in grid_dims(data) if d not in pixels]
+    if joined := [d for d in beyond if data.sizes[d] > 1]:
+        raise InputError(
+            f"The noise tables are those of one image, but the data has several along "
+            f"{joined[0]!r}. Remove the noise of each before you join them."
+        )
+    data = data.transpose(dim, *beyond, *pixels)
     channels, weights = _shares(data, noise)
     floor = _Floor([noise[name] for name in channels], *pixels.values())
     powers = (

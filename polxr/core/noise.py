@@ -65,6 +65,19 @@ def with_noise(data: Any, noise: Noise | str) -> Any:
     return data.assign_coords({COORDINATE: xr.Variable((), 0, attrs)})
 
 
+def of_channels(data: xr.DataArray, channels: Sequence[str]) -> xr.DataArray:
+    """`data` with the noise of only these channels, for a matrix that will not name them."""
+    coord = data.coords.variables.get(COORDINATE)
+    try:
+        record = json.loads(coord.attrs[_RECORD] if coord is not None else "{}")
+        record["channels"] = {name: record["channels"][name] for name in channels}
+    except (ValueError, LookupError, TypeError):
+        return data  # `noise_of` reports the fault, if the noise is ever needed
+    narrowed = data[COORDINATE].variable.copy()
+    narrowed.attrs[_RECORD] = json.dumps(record)
+    return data.assign_coords({COORDINATE: narrowed})
+
+
 def _packed(patch: Patch) -> dict[str, Any]:
     factors = []
     for whole, power in patch.factors:

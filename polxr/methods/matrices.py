@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from polxr.core import noise
 from polxr.core.declaration import method
 from polxr.core.grid_mapping import link_grid_mapping
 from polxr.core.intake.bands import one_calibration
@@ -210,6 +211,8 @@ def _four_by_four(
 def _averaged(
     data: xr.DataArray, matrix: type | None, window: Window, looks: Looks | None, over: Over | None
 ) -> xr.DataArray:
+    if data.sizes.get("pol") == 3:  # the matrix will not say whether HV or VH went into it
+        data = noise.of_channels(data, channel_names(data))
     dims = [] if over is None else over_dims(data, over)
     windowed = any(window_reach(data, window).values())
     looked = looks is not None and math.prod(look_sizes(data, looks).values()) > 1

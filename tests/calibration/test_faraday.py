@@ -92,3 +92,9 @@ def test_data_that_cannot_tell():
     for nothing in (0 * SCENE, px.simulate.diplane()):
         with pytest.raises(InputError, match="no odd-bounce echo"):
             px.calibration.remove_faraday(nothing)
+
+
+@pytest.mark.parametrize(("degrees", "warnings"), [(3, 0), (30, 1)])
+def test_a_calibration_from_the_scene_warns_of_a_strong_rotation(warned, degrees, warnings):
+    px.calibration.from_scene(rotated(px.simulate.scene(64).compute(), degrees))
+    assert sum("Faraday" in message for message in warned()) == warnings

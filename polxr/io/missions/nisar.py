@@ -67,7 +67,9 @@ def read(
             else:
                 stack, geometry, facts = _on_map(path, group, stack)
             attrs = _identification(group) | facts | attrs
-            wanted = None if calibration == "none" else calibration
+            wanted: str | None = None if calibration == "none" else calibration
+            if wanted is not None and "/GCOV/" not in group.name:
+                wanted = radiometry.reachable(path, group, wanted)
             stack, geometry = _in_calibration(path, group, stack, labels, geometry, attrs, wanted)
             attrs |= {"calibration": wanted} if wanted else {}
         except KeyError as error:

@@ -69,6 +69,18 @@ def _divisors(path: Location, group: h5py.Group, calibration: str) -> Table:
     return table
 
 
+def reachable(path: Location, group: h5py.Group, calibration: str) -> str:
+    """The calibration that an RSLC or a GSLC has once the table of this name is applied."""
+    if calibration == "beta0" or (_divisors(path, group, calibration).values != 1).any():
+        return calibration
+    assume(
+        f"The {calibration} table of {path} is all ones, as early processors left it, so the "
+        "values are beta0.",
+        warn=True,
+    )
+    return "beta0"
+
+
 def calibrated(
     path: Location, group: h5py.Group, stack: Source, calibration: str
 ) -> tuple[Source, np.ndarray | None]:
@@ -76,13 +88,6 @@ def calibrated(
     table = _divisors(path, group, calibration)
     scaled = ScaledByTables(stack, [table] * stack.shape[0], -1)
     if calibration == "beta0":
-        return scaled, None
-    if (table.values == 1).all():
-        assume(
-            f"The {calibration} table of {path} is all ones, as early processors left it, so the "
-            "values are still beta0. To geocode it, open it without calibration=.",
-            warn=True,
-        )
         return scaled, None
     middle = [stack.shape[1] / 2], np.arange(stack.shape[2])
     ratio = (_divisors(path, group, "beta0").at(*middle) / table.at(*middle))[0] ** 2

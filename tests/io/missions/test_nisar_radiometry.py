@@ -139,13 +139,30 @@ def test_noise_is_removed_once_and_in_time(tmp_path):
             px.calibration.remove_noise(late)
 
 
+@pytest.mark.parametrize("cross", ["HV", "VH"])
+def test_three_chosen_channels_lose_their_own_noise(tmp_path, cross):
+    whole = px.open(rslc(tmp_path / "p.h5"))
+    three = whole.sel(pol=["HH", cross, "VV"])
+    for data in (three, px.coherency(three)):
+        removed = (px.coherency(three) - px.calibration.remove_noise(data)).sel(element="T33")
+        np.testing.assert_allclose(removed, 2 * noise(cross), rtol=1e-3)
+    removed = (px.coherency(whole) - px.calibration.remove_noise(whole)).sel(element="T33")
+    np.testing.assert_allclose(removed, (noise("HV") + noise("VH")) / 2, rtol=1e-3)
+
+
+def test_joined_images_do_not_share_the_first_ones_noise(tmp_path):
+    data = px.covariance(px.open(rslc(tmp_path / "p.h5")))
+    with pytest.raises(InputError, match="several along 'time'"):
+        px.calibration.remove_noise(xr.concat([data, data], "time"))
+
+
 def test_tables_that_are_missing_or_placeholders(tmp_path, warned):
     with pytest.raises(MissingFileError, match="geometry/sigma0"):
         px.open(FLIGHT.rslc(tmp_path / "bare.h5", {"HH": 1}), calibration="sigma0")
     with h5py.File(gslc(tmp_path / "p.h5"), "a") as file:
         tables = file["science/LSAR/GSLC/metadata/calibrationInformation/geometry"]
         tables["sigma0"][:], tables["gamma0"][0], tables["gamma0"][:, -1] = 1, np.nan, np.nan
-    px.open(tmp_path / "p.h5", calibration="sigma0")
+    assert px.open(tmp_path / "p.h5", calibration="sigma0").calibration == "beta0"
     assert "all ones" in warned()[0]
     found = px.open(tmp_path / "p.h5", calibration="gamma0")[0]
     np.testing.assert_allclose(found, SAMPLES["HH"] / divisor("gamma0"), rtol=0.04)

@@ -358,6 +358,7 @@ def test_missing_noise_is_named_when_it_is_needed(safe):
     [
         ({"bursts": 3}, "IW1 has the bursts 0, 1, 2, not 3"),
         ({"bursts": "a"}, "a number, a list"),
+        ({"bursts": [True, False, True]}, "a list of numbers"),
         ({"bursts": []}, "not"),
         ({"pol": "HH"}, "It has VV, VH"),
         ({"swath": []}, "empty"),

@@ -133,10 +133,12 @@ def _bursts(asked: Any, swath: Swath, tiffs: Mapping[int | None, Location]) -> l
         raise InputError(f"bursts= is for an SLC in IW or EW mode, and {swath.name} has no bursts.")
     try:
         parts = asked if np.iterable(asked) else [asked]
+        if any(isinstance(part, bool | np.bool_) for part in parts):
+            raise TypeError  # a mask would be taken as the bursts 0 and 1
         chosen = list(every[asked]) if isinstance(asked, slice) else [every[n] for n in parts]
     except TypeError:
         raise InputError(
-            f"bursts must be a number, a list or a slice, not {asked!r:.60}."
+            f"bursts must be a number, a list of numbers or a slice, not {asked!r:.60}."
         ) from None
     except IndexError:
         chosen = []
