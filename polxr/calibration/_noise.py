@@ -48,7 +48,7 @@ def remove_noise(data: xr.DataArray) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        `data` less the noise, without the coordinate ``noise``.
+        `data` less the noise, without the coordinate ``noise_tables``.
     """
     steps = [str(step.get("method")) for step in history_of(data)]
     if "calibration.remove_noise" in steps:

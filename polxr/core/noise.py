@@ -1,7 +1,7 @@
 """The thermal noise that a product states, and how it travels with the data.
 
-It is kept as tables on the scalar coordinate ``noise``, in the way that the orbit is. An image of
-it would be as large as the scene, and would be computed and stored with every result.
+It is kept on the scalar coordinate ``noise_tables``, in the way that the orbit is. An image of it
+would be as large as the scene, and would be computed and stored with every result.
 """
 
 import base64
@@ -18,7 +18,7 @@ from polxr.core.labels import image_plane
 from polxr.core.tables import Table
 from polxr.errors import InputError, PolxrError
 
-COORDINATE = "noise"
+COORDINATE = "noise_tables"  # not "noise", which users give to their own variables
 ALREADY_REMOVED = "its processor has removed the noise already"
 _RECORD, _VERSION = "polxr_noise", 1
 _TOLERANCE = 2e-5  # of each table, so that their product is good to 0.001 dB
@@ -108,8 +108,8 @@ def noise_of(data: xr.DataArray) -> tuple[Noise, dict[str, np.ndarray]]:
     if coord is None or _RECORD not in coord.attrs:
         raise InputError(
             "The data carries no noise tables. px.open finds them in Sentinel-1, BIOMASS, RCM and "
-            "NISAR products that have them. They stay in the coordinate 'noise' until it is "
-            "removed, or the data is geocoded or mosaicked."
+            "NISAR products that have them. They stay in the coordinate 'noise_tables' until the "
+            "noise is removed, or the data is geocoded or mosaicked."
         )
     try:
         record = json.loads(coord.attrs[_RECORD])

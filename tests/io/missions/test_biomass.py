@@ -255,7 +255,7 @@ def test_noise_is_not_removed_twice(tmp_path):
 
 def test_noise_tables_of_zeros_are_none(tmp_path):
     zeros = {f"denoising/denoising{name}": constant(0.0) for name in QUAD}
-    assert "noise" not in px.open(l1a(tmp_path, SAMPLES, tables=zeros)).coords
+    assert "noise_tables" not in px.open(l1a(tmp_path, SAMPLES, tables=zeros)).coords
 
 
 def test_the_record_of_large_and_rough_tables_is_small_and_unbiased(tmp_path):
@@ -266,7 +266,7 @@ def test_the_record_of_large_and_rough_tables_is_small_and_unbiased(tmp_path):
     }
     samples = np.zeros((4, *flight.shape), np.complex64)
     data = px.open(l1c(tmp_path, samples, tables | screens(0), flight=flight))
-    assert sum(map(len, data.noise.attrs.values())) < 1e6
+    assert sum(map(len, data.noise_tables.attrs.values())) < 1e6
     crop = data.isel(azimuth=slice(2000), range=slice(300)).sel(pol="HH")
     assert float(px.calibration.remove_noise(crop).mean()) == pytest.approx(-0.25, rel=0.01)
 

@@ -123,7 +123,7 @@ def test_what_is_removed_is_the_matrix_of_the_noise(tmp_path, labels, form):
     expected = matrix - sum(form(each, looks={"azimuth": 4, "range": 3}) for each in alone)
     found = px.calibration.remove_noise(matrix.compute())
     np.testing.assert_allclose(found, expected, atol=5e-6)
-    assert "noise" not in found.coords and found.name == matrix.name
+    assert "noise_tables" not in found.coords and found.name == matrix.name
 
 
 def test_noise_is_removed_once_and_in_time(tmp_path):
@@ -231,6 +231,6 @@ def test_compact_pol(tmp_path, hand):
 
 def test_the_placeholders_of_a_real_file(real_data):
     plain = px.open(real_data / "alos-rio-branco")
-    assert "noise" not in plain.coords and plain.equals(
+    assert "noise_tables" not in plain.coords and plain.equals(
         px.open(real_data / "alos-rio-branco", calibration="beta0")
     )
