@@ -16,6 +16,13 @@ from polxr.errors import import_extra
 _log = logging.getLogger(__name__)
 # A terminal sends it to the workers too, but closing them is this process's job.
 _IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+# Dask prints a traceback if a worker is closed during a heartbeat, though nothing is wrong.
+_CLOSE_QUIETLY = """
+import logging
+logging.getLogger("distributed.worker").addFilter(
+    lambda record: "ConnectionPool closing" not in str(record.exc_info)
+)
+"""
 
 
 def start(keys: Local | Batch | Kubernetes, stack: ExitStack) -> Any:
@@ -47,7 +54,7 @@ def _local(keys: Local, http: dict[str, Any]) -> LocalCluster:
         host="127.0.0.1",
         security=security(keys.tls),
         scheduler_kwargs=http,
-        preload=[_IGNORE_CTRL_C, *dask.config.get("distributed.worker.preload")],
+        preload=[_IGNORE_CTRL_C, _CLOSE_QUIETLY, *dask.config.get("distributed.worker.preload")],
         silence_logs=logging.ERROR,
         **({"memory_limit": keys.memory} if keys.memory else {}),
     )

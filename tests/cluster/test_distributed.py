@@ -345,3 +345,23 @@ def test_a_warning_from_many_workers_is_shown_once(client, scene, tmp_path, warn
     assert len(found) == 1 and "HV and VH differ by 90°" in found[0]
     calibration = px.calibration.from_scene(px.open(tmp_path / "turned.zarr"))
     assert calibration.receive[1, 1].item() ** 2 == pytest.approx(1j, abs=1e-6)
+
+
+def test_a_local_worker_reports_a_lost_heartbeat_unless_it_is_closing():
+    from contextlib import ExitStack
+
+    from polxr.cluster.launch import start
+    from polxr.cluster.schema import Local
+
+    def is_reported(reason):
+        import logging
+
+        failure = OSError, OSError(reason), None
+        record = logging.makeLogRecord({"exc_info": failure})
+        return bool(logging.getLogger("distributed.worker").filter(record))
+
+    with ExitStack() as stack:
+        cluster = start(Local(version=1, kind="local", workers=1), stack)
+        client = stack.enter_context(cluster.get_client())
+        reasons = ["ConnectionPool closing.", "Connection refused"]
+        assert client.gather(client.map(is_reported, reasons)) == [False, True]
