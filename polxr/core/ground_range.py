@@ -1,6 +1,7 @@
 """The columns of a detected product, which are evenly spaced on the ground and not in range."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,12 @@ class GroundRange:
         nodes = np.linspace(inner.min(), inner.max(), 2 * inner.shape[1])
         ground = np.array([np.interp(nodes, row, table.columns) for row in table.values])
         return Table(table.rows, *_carried_on(nodes, ground))
+
+
+def of_one_degree(polynomials: Sequence[np.ndarray]) -> np.ndarray:
+    """The terms of each as a row, with zeros for the higher powers that it lacks."""
+    longest = max(map(len, polynomials))
+    return np.array([np.pad(terms, (0, longest - len(terms))) for terms in polynomials])
 
 
 def _carried_on(nodes: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

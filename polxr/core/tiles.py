@@ -21,6 +21,7 @@ from polxr.core.sources import (
     is_within,
     lazy,
     locations_of,
+    overlap_of,
     relative,
     remember,
     source_of,
@@ -244,12 +245,7 @@ def chunks_touched(
     pairs = list(zip(region, chunk_shape, strict=True))
     for index in itertools.product(*(range(p.start // n, -(-p.stop // n)) for p, n in pairs)):
         chunk = tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, chunk_shape, strict=True))
-        common = zip(region, chunk, strict=True)
-        yield (
-            index,
-            chunk,
-            tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in common),
-        )
+        yield index, chunk, overlap_of(region, chunk)
 
 
 def _edges(sizes: Sequence[int]) -> list[int]:

@@ -75,7 +75,7 @@ def _pixel(radar: RadarGrid, lon: Any, lat: Any, height: Any) -> tuple[np.ndarra
     if np.any(np.abs(lat) > 90):
         raise InputError("lat must be degrees within ±90. The order is lon, lat, height.")
     seen = radar.sighting(cartesian((lon, lat), height))
-    # The equations hold just as well for the mirror image of the swath.
+    # A point on the side that the radar does not face has a time and a range too, but is unseen.
     on_its_side = np.where(seen.across > 0, 1, np.nan)
     row, column = radar.rows.index_of(seen.time), radar.column(seen.time, seen.slant_range)
     return np.asarray(row * on_its_side), np.asarray(column * on_its_side)

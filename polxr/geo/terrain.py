@@ -150,7 +150,8 @@ def _angles(mesh: Mesh, side: int) -> np.ndarray:
         cross(corners[:, 1:, 1:] - corners[:, :-1, :-1], corners[:, 1:, :-1] - corners[:, :-1, 1:])
     )
     normal *= np.sign(dot(normal, up))
-    # H is square to the beam and to the vertical, and the ground's own H to its normal instead.
+    # The radar's H is perpendicular to the beam and the vertical. The ground's own H is
+    # perpendicular to the beam and the ground's normal. The turn is the angle between the two.
     horizontal, own = unit(cross(up, beam)), cross(normal, beam)
     turn = np.arctan2(dot(own, cross(horizontal, beam)), dot(own, horizontal))
     turn = (turn + np.pi / 2) % np.pi - np.pi / 2

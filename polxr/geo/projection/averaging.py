@@ -136,7 +136,8 @@ class _Centre:
     def __init__(self, vertices: Vertices, side: int, out: np.ndarray) -> None:
         self.out, self.middle = out, (slice(side // 2, None, side),) * 2
         self.shape = vertices.shape
-        # The centre is a vertex if the facets are even in number, and otherwise within a facet.
+        # With an even number of facets on a side, a map pixel's centre is one of their corners.
+        # With an odd number, it is the middle of a facet.
         self.places = [
             np.floor((middles_of(places) if side % 2 else places)[self.middle])
             for places in (vertices.rows, vertices.columns)

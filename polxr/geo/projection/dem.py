@@ -139,7 +139,7 @@ def _read(heights: Any, region: tuple[slice, slice]) -> np.ndarray:
         with with_margins(NO_HALO_IS_DONE):
             return heights.read(region)
     part = heights[region]
-    # Here and now, so that a dry run can tell the grid, and no cluster is started for it.
+    # Computed on this thread, so that a dry run can find the map's grid without a cluster.
     return part.compute(scheduler=get_sync) if hasattr(part, "dask") else np.asarray(part)
 
 

@@ -29,7 +29,7 @@ def lighting_of(
     """Each profile is followed far enough that more of it would change no bit of the result."""
     radar, (rows, columns) = projection.radar, band.window
     along, across = projection.radar_pixel
-    # Twice for each post, unless that is far finer or far coarser than the image.
+    # Sample the ground at half the DEM's spacing, unless that is far from a radar pixel's size.
     metres = min(max(projection.surface.post / 2, across / 4), 3 * across)
     step = metres / EARTH_RADIUS
     per_row = min(2 * int(along / metres / 2) + 1, _MOST_PROFILES_PER_ROW)  # odd, to have a middle

@@ -20,7 +20,6 @@ from polxr.core.intake.band import Band
 from polxr.core.intake.bands import stacked
 from polxr.core.intake.samples import Scaled, ZeroFilled, combined
 from polxr.core.labels import CHANNELS
-from polxr.core.orbit import Orbit
 from polxr.core.sources import Chunks, Source
 from polxr.errors import InputError, MissingFileError
 from polxr.io.access.folders import children, members
@@ -29,9 +28,11 @@ from polxr.io.decoding import gdal
 from polxr.io.decoding.text import parse_number, utc_time
 from polxr.io.decoding.tiff import Tiff, channel_in, read_tiff
 from polxr.io.decoding.xml import Node, mentions, read_xml
+from polxr.io.missions.xml_orbits import orbit_of
 
 _TABLES = {"sigma0": "Sigma Nought", "beta0": "Beta Nought", "gamma0": "Gamma"}
 _RASTER = "imageAttributes/rasterAttributes"
+_STATE = "xPosition yPosition zPosition xVelocity yVelocity zVelocity"
 _GRID = "imageAttributes/geographicInformation/geolocationGrid"
 
 
@@ -210,11 +211,7 @@ def orbit_and_timing(
         return None
     where = "imageGenerationParameters/sarProcessingInformation/zeroDopplerTime"
     first, last = (product.time(f"{where}{end}Line") for end in ("First", "Last"))
-    orbit = Orbit.checked(
-        [(vector.time("timeStamp") - first).total_seconds() for vector in vectors],
-        [[vector.number(f"{axis}Position") for axis in "xyz"] for vector in vectors],
-        [[vector.number(f"{axis}Velocity") for axis in "xyz"] for vector in vectors],
-    )
+    orbit = orbit_of(vectors, first, "timeStamp", _STATE)
     side = product.text("sourceAttributes/radarParameters/antennaPointing").lower()
     times = 0.0, (last - first).total_seconds()
     return Acquisition(

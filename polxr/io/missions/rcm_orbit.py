@@ -7,7 +7,7 @@ from numpy.polynomial import polynomial
 
 from polxr.core.acquisition import Acquisition
 from polxr.core.geometry import ControlPoint
-from polxr.core.ground_range import GroundRange
+from polxr.core.ground_range import GroundRange, of_one_degree
 from polxr.core.orbit import Orbit
 from polxr.errors import InputError
 from polxr.io.decoding.xml import Node
@@ -98,7 +98,6 @@ def _ground_range(product: Node, ranges: np.ndarray) -> GroundRange:
         np.r_[entry.number("groundRangeOrigin"), entry.numbers("groundToSlantRangeCoefficients")]
         for entry in entries
     ]
-    longest = max(map(len, rows))
-    terms = np.array([np.pad(row, (0, longest - len(row))) for row in rows])
+    terms = of_one_degree(rows)
     order = np.argsort(times)
     return GroundRange(np.array(times)[order], terms[order], (ranges[0], ranges[-1]))

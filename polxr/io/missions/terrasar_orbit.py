@@ -6,9 +6,9 @@ import numpy as np
 
 from polxr.core.acquisition import Acquisition, Ends
 from polxr.core.geometry import LIGHT_SPEED
-from polxr.core.orbit import Orbit
 from polxr.io.decoding.text import utc_time
 from polxr.io.decoding.xml import Node
+from polxr.io.missions.xml_orbits import orbit_of
 
 
 def acquisition(
@@ -21,13 +21,7 @@ def acquisition(
     """
     if not (vectors := product.all("platform/orbit/stateVec")):
         return None
-    orbit = Orbit.checked(
-        [(vector.time("timeUTC") - start).total_seconds() for vector in vectors],
-        *(
-            [[v.number(f"{part}{axis}") for axis in "XYZ"] for v in vectors]
-            for part in ("pos", "vel")
-        ),
-    )
+    orbit = orbit_of(vectors, start, "timeUTC", "posX posY posZ velX velY velZ")
     shift = _effect(reference, "azimuthShift", sum(delays) / 2)
     near, far = ((tau - _effect(reference, "rangeDelay", tau)) * LIGHT_SPEED / 2 for tau in delays)
     side = product.text("productInfo/acquisitionInfo/lookDirection").lower()

@@ -8,13 +8,13 @@ from numpy.polynomial import Polynomial
 
 from polxr.core.acquisition import Acquisition
 from polxr.core.geometry import LIGHT_SPEED, radar_coords
-from polxr.core.ground_range import GroundRange
+from polxr.core.ground_range import GroundRange, of_one_degree
 from polxr.core.images import check_image_size
 from polxr.core.tables import Table
 from polxr.errors import InputError
 from polxr.io.decoding.text import utc_time
 from polxr.io.decoding.xml import Node
-from polxr.io.missions.orbit_file import orbit_in
+from polxr.io.missions.xml_orbits import orbit_in
 
 METRES_PER_SECOND = LIGHT_SPEED / 2
 """Of range, for a delay there and back."""
@@ -35,7 +35,7 @@ class Grid:
         self.line_interval = annotation.positive("sarImage/azimuthTimeInterval")
         self.azimuth_spacing = annotation.positive("sarImage/azimuthPixelSpacing")
         self.near = annotation.positive("sarImage/firstSampleSlantRangeTime") * METRES_PER_SECOND
-        # Also on the ground. It has double precision, which rangePixelSpacing has not.
+        # This gives the spacing of a ground-range image too, more precisely than rangePixelSpacing.
         self.range_spacing = annotation.positive("sarImage/rangeTimeInterval") * METRES_PER_SECOND
 
     @property
@@ -70,8 +70,7 @@ class Grid:
         times = np.array([(r.time("azimuthTime") - self.start).total_seconds() for r in records])
         origins = [record.number("gr0") for record in records]
         each = [_in_metres(record.numbers("groundToSlantCoefficients")) for record in records]
-        longest = max(map(len, each))
-        terms = np.array([np.pad(some, (0, longest - len(some))) for some in each])
+        terms = of_one_degree(each)
         # The first column's ground range is not stated. The processor gives its slant range, by
         # the last polynomial that starts before the image does.
         current = max(int(np.searchsorted(times, 0, side="right")) - 1, 0)

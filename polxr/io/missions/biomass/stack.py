@@ -44,7 +44,7 @@ def screens_to_apply(tables: Tables, applied: list[str], wanted: str) -> dict[st
         )
     if not applied:
         (flattening,) = tables.required(_FLATTENING)
-        flattening.values()  # where co-registration has failed, it is all fill
+        flattening.values()  # refuses a table of only fill, which a failed co-registration leaves
         screens["flattening"] = combined(_wrapped, [flattening.image(is_ramp=True)], np.float32)
     if wanted == "all" and "skp" not in applied:
         if skp is None:

@@ -16,12 +16,13 @@ from polxr.io.access.folders import children
 from polxr.io.access.location import Location
 from polxr.io.decoding.text import utc_time
 from polxr.io.decoding.xml import Node, read_xml
-from polxr.io.missions.orbit_file import orbit_in
 from polxr.io.missions.sentinel1.swaths import Layout
+from polxr.io.missions.xml_orbits import orbit_in, orbit_of
 
 _ORBIT_FILE = re.compile(
     r"(S1[A-Z])_OPER_AUX_(POE|RES|PRE)ORB_\w+_V(\d{8}T\d{6})_(\d{8}T\d{6})\.EOF", re.IGNORECASE
 )
+_STATE = "position/x position/y position/z velocity/x velocity/y velocity/z"
 _BEST_FIRST = ("POE", "RES", "PRE")
 _SPARE = timedelta(seconds=30)
 
@@ -35,11 +36,7 @@ def acquisition(annotation: Node, layout: Layout, given: Orbit | None) -> Acquis
     vectors, swath = annotation.all("generalAnnotation/orbitList/orbit"), layout.swaths[0]
     if given is None and not vectors:
         return None
-    orbit = given or Orbit.checked(
-        [(vector.time("time") - layout.epoch).total_seconds() for vector in vectors],
-        [[vector.number(f"position/{axis}") for axis in "xyz"] for vector in vectors],
-        [[vector.number(f"velocity/{axis}") for axis in "xyz"] for vector in vectors],
-    )
+    orbit = given or orbit_of(vectors, layout.epoch, "time", _STATE)
     ranges = swath.near, swath.near + swath.step * (layout.shape[1] - 1)
     ground = _ground_range(annotation, layout.epoch, ranges) if swath.is_detected else None
     return Acquisition(
